@@ -1,0 +1,1 @@
+"""Mends GNSS carrier phase between a receiver and an RTK engine."""

@@ -1,0 +1,1 @@
+"""The vocabulary: time scales, signals, epochs and ephemerides."""

@@ -1,0 +1,1 @@
+"""Per-signal tracks, the evidence about a jump, and the decision."""
