@@ -1,0 +1,24 @@
+"""What a decoder yields."""
+
+from dataclasses import dataclass
+
+from phasemend.gnss.ephemeris import Ephemeris
+from phasemend.gnss.epoch import Epoch
+from phasemend.gnss.notice import Notice
+
+
+@dataclass(frozen=True, slots=True)
+class Relay:
+    """An RTCM frame to pass on byte for byte."""
+
+    frame: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    """The receiver's type and serial number, from message 1033. Firmware is left out."""
+
+    receiver: str
+
+
+Item = Epoch | Relay | Station | Notice | Ephemeris

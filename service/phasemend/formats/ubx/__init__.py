@@ -1,0 +1,1 @@
+"""u-blox UBX: RXM-RAWX observations and RXM-SFRBX ephemerides."""
