@@ -1,0 +1,85 @@
+"""One stream, end to end: bytes and the time in; bytes and events out.
+
+Nothing here or below touches a socket, a file, a clock or a logger. The same bytes give the same
+output however they are cut into pieces.
+"""
+
+from dataclasses import dataclass
+
+from phasemend.formats.items import Item, Relay, Station
+from phasemend.formats.options import InputOptions
+from phasemend.formats.reader import Reader
+from phasemend.formats.rtcm.encoder import encode_epoch
+from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
+from phasemend.gnss.epoch import Epoch
+from phasemend.gnss.notice import Notice
+from phasemend.repair.calibration import Calibration
+from phasemend.repair.events import Event
+from phasemend.repair.options import RepairOptions
+from phasemend.repair.repairer import Repairer
+
+
+@dataclass(frozen=True, slots=True)
+class Mended:
+    """One epoch as it came in and as it goes out."""
+
+    received: Epoch
+    epoch: Epoch
+    events: tuple[Event, ...]
+    data: bytes  # MSM7
+
+
+Output = Mended | Relay | Notice
+
+
+class Pipeline:
+    def __init__(
+        self,
+        options: RepairOptions | None = None,
+        *,
+        input_options: InputOptions | None = None,
+        calibration: Calibration | None = None,
+        near_gpst_ns: int | None = None,
+        host_gpst_ns: int | None = None,
+    ) -> None:
+        """`near_gpst_ns` picks a recording's week. `host_gpst_ns` is the fallback for a live stream."""
+        self.reader = Reader(input_options or InputOptions(), near_gpst_ns=near_gpst_ns, host_gpst_ns=host_gpst_ns)
+        self.repairer = Repairer(options or RepairOptions(), calibration or Calibration())
+
+    @property
+    def deadline_s(self) -> float | None:
+        """When `poll` should next be called, on the clock that `feed` was given."""
+        return self.reader.deadline_s
+
+    def feed(self, data: bytes, now_s: float = 0.0) -> list[Output]:
+        return self._handle(self.reader.feed(data, now_s))
+
+    def poll(self, now_s: float) -> list[Output]:
+        """Release an epoch whose closing message never came."""
+        return self._handle(self.reader.poll(now_s))
+
+    def flush(self) -> list[Output]:
+        """The input has ended, or its link has broken. More may be fed afterwards."""
+        return self._handle(self.reader.flush())
+
+    def add_ephemeris(self, ephemeris: Ephemeris) -> None:
+        if isinstance(ephemeris, GlonassEphemeris):
+            self.reader.set_channel(ephemeris.satellite, ephemeris.channel)
+
+    def calibration(self) -> Calibration:
+        return self.repairer.calibration()
+
+    def _handle(self, items: list[Item]) -> list[Output]:
+        outputs: list[Output] = []
+        for item in items:
+            if isinstance(item, Epoch):
+                epoch, events = self.repairer.mend(item)
+                outputs.append(Mended(item, epoch, events, encode_epoch(epoch)))
+            elif isinstance(item, Relay | Notice):
+                outputs.append(item)
+            elif isinstance(item, Station):
+                self.repairer.set_receiver(item.receiver)
+            else:
+                self.add_ephemeris(item)
+            outputs += self.repairer.take_notices()
+        return outputs
