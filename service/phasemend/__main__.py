@@ -1,0 +1,5 @@
+import sys
+
+from phasemend.app.cli import main
+
+sys.exit(main())

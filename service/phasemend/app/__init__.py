@@ -1,0 +1,1 @@
+"""The command line, settings, supervision, state on disk and HTTP."""

@@ -1,0 +1,118 @@
+"""The entry point. Each command imports what it needs when it runs, since start-up is much of a short repair."""
+
+import argparse
+import os
+import signal
+import sys
+from pathlib import Path
+
+from phasemend.app.errors import UserError, mask_password
+
+# The matrices are small, so threads only burn CPU. BLAS reads these once, as numpy is imported.
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main(argv: list[str] | None = None) -> int:
+    for name in _BLAS_THREADS:
+        os.environ.setdefault(name, "1")
+    from phasemend.app.arguments import UsageError
+
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        return _run(argv)
+    except UserError as error:
+        print(f"phasemend: error: {_masked(str(error), argv)}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+
+
+def _masked(message: str, argv: list[str]) -> str:
+    """A URL given in the wrong place is quoted back: as it was typed, as a repr, or as a path."""
+    for argument in argv:
+        if (masked := mask_password(argument)) != argument:
+            start = argument.index("://")
+            for form in (argument[start:], repr(argument[start:])[1:-1], str(Path(argument[start:]))):
+                message = message.replace(form, masked[start:])
+    return message
+
+
+def _run(argv: list[str]) -> int:
+    if argv[:1] == ["demo"]:
+        from phasemend.app.demo import run_demo
+
+        return run_demo(argv[1:])
+    from phasemend.app.arguments import build_parser
+
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.version:
+        from importlib.metadata import version
+
+        print(f"phasemend {version('phasemend')}")
+    elif arguments.command is None:
+        parser.print_help()
+        return 2
+    else:
+        {"repair": _repair, "serve": _serve, "calibration": _calibration}[arguments.command](arguments)
+    return 0
+
+
+def _repair(arguments: argparse.Namespace) -> None:
+    from phasemend.app.options import FILE_TABLES, gather_overrides, option_keys
+    from phasemend.app.repair_command import Job, repair
+    from phasemend.formats.options import InputOptions
+    from phasemend.repair.options import RepairOptions
+
+    repair_options, input_options = RepairOptions(), InputOptions()
+    overrides = gather_overrides(list(option_keys(*FILE_TABLES)), vars(arguments), os.environ)
+    if arguments.config or overrides.values:
+        from phasemend.app.settings import load_file_settings
+
+        settings = load_file_settings(arguments.config, overrides)
+        repair_options, input_options = settings.repair, settings.input
+    nav = [text.removeprefix("file://") for text in arguments.nav or ()]
+    if any("://" in text for text in nav):
+        raise UserError("--nav: `repair` reads only files; a live stream is for `serve`")
+    job = Job(
+        source=arguments.source,
+        output=arguments.output,
+        events=arguments.events,
+        nav=[Path(text) for text in nav],
+        date=arguments.date,
+        state=arguments.state,
+        config=arguments.config,
+        repair=repair_options,
+        input=input_options,
+    )
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # removes partial files
+    try:
+        repair(job)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _serve(arguments: argparse.Namespace) -> None:
+    from phasemend.app.options import all_keys, gather_overrides
+    from phasemend.app.settings import load_settings
+
+    config = arguments.config or _path_variable("config")
+    settings = load_settings(config, gather_overrides(all_keys(), vars(arguments), os.environ))
+    from phasemend.app.serve_command import serve
+
+    serve(settings)
+
+
+def _calibration(arguments: argparse.Namespace) -> None:
+    from phasemend.app.calibration_command import reset, show
+
+    if not (folder := arguments.state or _path_variable("state")):
+        raise UserError("give the state folder with --state DIR")
+    {"show": show, "reset": reset}[arguments.action](folder)
+
+
+def _path_variable(name: str) -> Path | None:
+    from phasemend.app.options import env_name
+
+    text = os.environ.get(env_name(name))
+    return Path(text) if text else None

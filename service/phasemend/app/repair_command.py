@@ -1,0 +1,135 @@
+"""`phasemend repair`: one file through the pipeline, in constant memory.
+
+Start-up counts, so nothing imported here may pull in asyncio, pydantic or structlog.
+"""
+
+import datetime
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from phasemend.app.disk import replacing, same_file
+from phasemend.app.errors import UserError
+from phasemend.app.options import noon_gpst_ns
+from phasemend.app.sinks import EventSink, RtcmSink, Sink, Tally
+from phasemend.app.state import FILE_NAME, StateFolder
+from phasemend.app.terminal import Terminal
+from phasemend.formats.errors import FormatError
+from phasemend.formats.options import InputOptions
+from phasemend.gnss.notice import Notice
+from phasemend.pipeline import Output, Pipeline
+from phasemend.repair.options import RepairOptions
+from phasemend.streams.gunzip import GzipCutError, GzipError, read_pieces
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    source: Path
+    output: Path
+    events: Path | None
+    nav: list[Path]
+    date: datetime.date | None
+    state: Path | None
+    config: Path | None
+    repair: RepairOptions
+    input: InputOptions
+
+    def products(self) -> list[tuple[Path, type[RtcmSink | EventSink]]]:
+        """Each file to write, with the sink that fills it."""
+        return [(self.output, RtcmSink), *([(self.events, EventSink)] if self.events else [])]
+
+
+def repair(job: Job) -> None:
+    _refuse_overwriting(job)
+    terminal, tally = Terminal(), Tally()
+    with ExitStack() as stack:
+        stack.callback(terminal.clear)
+        try:
+            source = stack.enter_context(job.source.open("rb"))
+        except OSError as error:
+            raise UserError(f"can't read {job.source}: {error.strerror}") from None
+        state = stack.enter_context(StateFolder(job.state)) if job.state else None
+        pipeline = Pipeline(
+            job.repair,
+            input_options=job.input,
+            calibration=state.load(terminal.notify) if state else None,
+            near_gpst_ns=noon_gpst_ns(job.date),
+        )
+        _add_navigation(pipeline, job.nav)
+        _write_products(job, _outputs(job.source, source, pipeline, terminal, tally), tally, terminal)
+        if state and (failure := state.save(pipeline.calibration())):
+            terminal.notify(failure)
+    for line in _summary(job, pipeline, tally):
+        terminal.say(line)
+
+
+def _refuse_overwriting(job: Job) -> None:
+    taken = [(job.source, "the input"), *((path, "a navigation file") for path in job.nav)]
+    taken += [(job.config, "the settings file")] if job.config else []
+    taken += [(job.state / FILE_NAME, "the calibration")] if job.state else []
+    for path, _ in job.products():
+        for other, role in taken:
+            if same_file(path, other):
+                raise UserError(f"won't write to {path}: it is {role}")
+        taken.append((path, "another output"))
+
+
+def _add_navigation(pipeline: Pipeline, paths: list[Path]) -> None:
+    for path in paths:
+        from phasemend.app.nav_files import read_nav_file  # most runs have no use for the parser
+
+        for ephemeris in read_nav_file(path):
+            pipeline.add_ephemeris(ephemeris)
+
+
+def _outputs(path: Path, file: BinaryIO, pipeline: Pipeline, terminal: Terminal, tally: Tally) -> Iterator[Output]:
+    size_bytes = os.fstat(file.fileno()).st_size if file.seekable() else 0
+    try:
+        try:
+            for piece in read_pieces(file):
+                yield from pipeline.feed(piece)
+                if terminal.interactive:
+                    terminal.progress(min(file.tell() / size_bytes, 1) if size_bytes else None, tally.epochs)
+        except GzipCutError as error:
+            yield Notice("input_cut", f"{path}: {error}; what comes before the cut is repaired")
+        yield from pipeline.flush()
+        pipeline.reader.check_format()
+    except OSError as error:
+        raise UserError(f"can't read {path}: {error.strerror}") from None
+    except (FormatError, GzipError) as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def _write_products(job: Job, outputs: Iterator[Output], tally: Tally, terminal: Terminal) -> None:
+    sinks: list[Sink] = [tally]
+    at_stake = ""
+    try:
+        with ExitStack() as stack:
+            for path, sink_type in job.products():
+                at_stake = str(path)
+                sinks.append(sink_type(stack.enter_context(replacing(path))))
+            at_stake = " or ".join(str(path) for path, _ in job.products())
+            for output in outputs:
+                if isinstance(output, Notice):
+                    terminal.notify(output)
+                for sink in sinks:
+                    sink.take(output)
+            for sink in sinks:
+                sink.finish()
+    except OSError as error:
+        raise UserError(f"can't write {at_stake}: {error.strerror}") from None
+
+
+def _summary(job: Job, pipeline: Pipeline, tally: Tally) -> Iterator[str]:
+    actions, reader = tally.actions, pipeline.reader
+    yield f"Read {job.source} ({reader.format_name}): {tally.epochs:,} epochs, {tally.observations:,} observations"
+    yield (
+        f"Slips mended: {actions['mended']:,}. Half cycles resolved: {actions['resolved']:,}. "
+        f"Breaks flagged: {actions['flagged']:,}."
+    )
+    if verdicts := actions["confirmed"] + actions["contradicted"]:
+        yield f"The receiver later confirmed {actions['confirmed']:,} of {verdicts:,} half-cycle calls."
+    yield f"Wrote {job.output}, with {tally.relayed:,} other messages relayed"

@@ -1,0 +1,36 @@
+"""Saves a running stream's calibration now and then, and at the end, without blocking the event loop."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from phasemend.app.observe import Emit
+from phasemend.app.state import StateFolder
+from phasemend.gnss.notice import Notice
+from phasemend.repair.calibration import Calibration
+
+
+@asynccontextmanager
+async def saving(
+    state: StateFolder, calibration: Callable[[], Calibration], interval_s: float, emit: Emit
+) -> AsyncIterator[None]:
+    # One task makes every save and is never cancelled, so two writes can't overlap.
+    stop = asyncio.get_running_loop().create_future()
+
+    async def keep_saving() -> None:
+        previous: Notice | None = None
+        last = False
+        while not last:
+            await asyncio.wait([stop], timeout=interval_s)
+            last = stop.done()
+            failure = await asyncio.to_thread(state.save, calibration())
+            if failure and (last or failure != previous):
+                emit(failure)
+            previous = failure
+
+    task = asyncio.create_task(keep_saving())
+    try:
+        yield
+    finally:
+        stop.set_result(None)
+        await asyncio.shield(task)

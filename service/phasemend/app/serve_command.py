@@ -1,0 +1,33 @@
+"""`phasemend serve`: the service, with a log, until a signal stops it."""
+
+import asyncio
+import os
+import signal
+
+from phasemend.app.logs import Log
+from phasemend.app.options import unknown_variables
+from phasemend.app.service import Service
+from phasemend.app.settings import Settings
+from phasemend.gnss.notice import Notice
+
+
+def serve(settings: Settings) -> None:
+    asyncio.run(_serve(settings))
+
+
+async def _serve(settings: Settings) -> None:
+    log, stop = Log(settings.service), asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    # Not an error, since Kubernetes sets variables named after its services.
+    if unknown := unknown_variables(os.environ):
+        log.notify(Notice("unknown_variables", f"these variables name no setting: {', '.join(unknown)}"))
+    async with Service(settings, [log]) as service:
+        log.notify(Notice("started", "started", warning=False), http_port=service.http_port)
+        ended, stopped = asyncio.create_task(service.wait()), asyncio.create_task(stop.wait())
+        done, pending = await asyncio.wait([ended, stopped], return_when=asyncio.FIRST_COMPLETED)
+        for task in pending:
+            task.cancel()
+        if ended in done:
+            ended.result()
+    log.notify(Notice("stopped", "stopped", warning=False))

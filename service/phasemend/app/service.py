@@ -1,0 +1,107 @@
+"""The running service: its streams, their ephemeris feeds, and HTTP.
+
+    settings = parse_settings({"in": "tcpsvr://:0", "out": ["tcpsvr://:0"], "service": {"http": "off"}})
+    async with Service(settings, observers=[print]) as service:
+        stream = service.streams["main"]
+        ports = stream.source.port, stream.outputs[0].port
+        await service.wait()
+
+Leaving the block sends the last epoch, saves the calibration and closes every link.
+"""
+
+import asyncio
+from collections.abc import Iterable
+from contextlib import AsyncExitStack
+from functools import cache, partial
+from pathlib import Path
+from typing import Self
+
+from phasemend.app.errors import UserError
+from phasemend.app.health import Health
+from phasemend.app.nav_feed import NavFeed
+from phasemend.app.nav_files import read_nav_file
+from phasemend.app.observe import Happening, Observer
+from phasemend.app.options import noon_gpst_ns
+from phasemend.app.settings import NavSettings, Settings
+from phasemend.app.stream import Stream
+from phasemend.gnss.notice import Notice
+from phasemend.streams.errors import LinkError
+
+
+class Service:
+    def __init__(self, settings: Settings, observers: Iterable[Observer] = ()) -> None:
+        self.settings = settings
+        self.streams: dict[str, Stream] = {}
+        self.nav_feeds: list[NavFeed] = []
+        self.http_port: int | None = None
+        self._health = Health(settings.streams, settings.service.health_max_age_s)
+        self._observers: list[Observer] = [self._health, *observers]
+        self._stack = AsyncExitStack()
+        self._running: list[asyncio.Task[None]] = []
+
+    async def __aenter__(self) -> Self:
+        """Returns once every port is bound. Raises UserError, having given back whatever it took."""
+        async with AsyncExitStack() as stack:
+            self._build()
+            try:
+                await self._start(stack)
+            except LinkError as error:
+                raise UserError(str(error)) from None
+            self._running = [asyncio.create_task(self._run(name)) for name in self.streams]
+            feeding = [asyncio.create_task(feed.run()) for feed in self.nav_feeds]
+            stack.push_async_callback(_cancel, self._running + feeding)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    async def wait(self) -> None:
+        """Until every stream has ended, as only a recording does. Then raises the first one's failure, if any."""
+        await asyncio.wait(self._running)
+        for task in self._running:
+            task.result()
+
+    def _build(self) -> None:
+        read_once = cache(read_nav_file)
+        feeds: dict[tuple[NavSettings, int | None], NavFeed] = {}
+        for name, settings in self.settings.streams.items():
+            files = [Path(nav.url.path) for nav in settings.nav if nav.url.scheme == "file"]
+            emit = partial(self._emit, name)
+            stream = self.streams[name] = Stream(settings, [one for path in files for one in read_once(path)], emit)
+            for nav in settings.nav:
+                if nav.url.scheme != "file":
+                    key = nav, noon_gpst_ns(settings.date)
+                    feeds.setdefault(key, NavFeed(*key)).subscribe(stream.add_ephemeris, emit)
+        self.nav_feeds = list(feeds.values())
+
+    async def _start(self, stack: AsyncExitStack) -> None:
+        if address := self.settings.service.http_address():
+            from phasemend.app.http import serving_http  # aiohttp is slow to import
+
+            self.http_port = await stack.enter_async_context(serving_http(*address, self._health))
+        # Streams close side by side, so that waits for slow subscribers don't add up.
+        stacks = [AsyncExitStack() for _ in self.streams]
+        stack.push_async_callback(lambda: asyncio.gather(*(own.aclose() for own in stacks)))
+        for stream, own in zip(self.streams.values(), stacks, strict=True):
+            await stream.start(own, self.settings.service.save_interval_s)
+        for feed in self.nav_feeds:
+            stack.push_async_callback(feed.source.close)
+            await feed.source.start()
+
+    async def _run(self, name: str) -> None:
+        try:
+            await self.streams[name].run()
+        except (LinkError, UserError) as error:
+            self._emit(name, Notice("stream_failed", str(error)))  # the other streams go on
+            raise UserError(str(error)) from None
+
+    def _emit(self, stream: str, happening: Happening) -> None:
+        for observer in self._observers:
+            observer(stream, happening)
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

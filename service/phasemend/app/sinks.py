@@ -1,0 +1,79 @@
+"""Where `phasemend repair` puts its results. A new kind of output is one more Sink."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from dataclasses import fields
+from typing import BinaryIO
+
+from phasemend.formats.items import Relay
+from phasemend.gnss.time import SECOND_NS, WEEK_NS, to_calendar
+from phasemend.pipeline import Mended, Output
+from phasemend.repair.events import Event
+
+_EVENT_FIELDS = [field.name for field in fields(Event) if field.name != "gpst_ns"]
+
+
+def to_rtcm(output: Output) -> bytes:
+    if isinstance(output, Mended):
+        return output.data
+    return output.frame if isinstance(output, Relay) else b""
+
+
+def event_record(event: Event, week_known: bool) -> dict[str, object]:
+    record: dict[str, object] = {
+        "gpst": to_calendar(event.gpst_ns).isoformat(timespec="milliseconds") if week_known else None,
+        "tow_s": int(event.gpst_ns) % WEEK_NS / SECOND_NS,
+    }
+    for name in _EVENT_FIELDS:
+        value = getattr(event, name)
+        record[name] = None if isinstance(value, float) and not math.isfinite(value) else value  # JSON has no NaN
+    return record
+
+
+class Sink(ABC):
+    """Sees every output in order, and keeps no more of them than it must."""
+
+    @abstractmethod
+    def take(self, output: Output) -> None: ...
+
+    def finish(self) -> None:  # noqa: B027
+        """The input has ended well."""
+
+
+class RtcmSink(Sink):
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def take(self, output: Output) -> None:
+        self._file.write(to_rtcm(output))
+
+
+class EventSink(Sink):
+    """One JSON object a line."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def take(self, output: Output) -> None:
+        if isinstance(output, Mended):
+            for event in output.events:
+                self._file.write(json.dumps(event_record(event, output.epoch.week_known)).encode() + b"\n")
+
+
+class Tally(Sink):
+    def __init__(self) -> None:
+        self.epochs = 0
+        self.observations = 0
+        self.relayed = 0
+        self.actions: Counter[str] = Counter()
+
+    def take(self, output: Output) -> None:
+        if isinstance(output, Mended):
+            self.epochs += 1
+            self.observations += len(output.epoch.key)
+            for event in output.events:
+                self.actions[event.action] += 1
+        elif isinstance(output, Relay):
+            self.relayed += 1

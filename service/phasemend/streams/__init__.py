@@ -1,0 +1,1 @@
+"""Bytes in and out over TCP, NTRIP and files. Nothing here knows what the bytes mean."""

@@ -1,0 +1,49 @@
+"""Keeps a live source connected: timeouts, and retries with backoff."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import NoReturn, TypeVar
+
+from phasemend.streams.backoff import Backoff
+from phasemend.streams.errors import LinkError, cause
+from phasemend.streams.link import Source
+
+T = TypeVar("T")
+
+
+async def within(timeout_s: float | None, work: Awaitable[T], complaint: str) -> T:
+    try:
+        async with asyncio.timeout(timeout_s) as timeout:
+            return await work
+    except TimeoutError:
+        if not timeout.expired():  # the kernel's own ETIMEDOUT
+            raise
+        raise LinkError(f"{complaint} for {timeout_s:g} s") from None
+
+
+async def follow(source: Source, on_data: Callable[[bytes], None], on_break: Callable[[], None]) -> NoReturn:
+    """Deliver the source's bytes until cancelled. `on_break` follows each connection that gave any."""
+    options, clock = source.options, asyncio.get_running_loop().time
+    backoff = Backoff(options)
+    while True:
+        first_s: float | None = None
+        worked_s = 0.0
+        try:
+            await within(None if source.listens else options.connect_timeout_s, source.connect(), "no answer")
+            source.report("connected", "connected")
+            while data := await within(options.stall_timeout_s, source.read(), "no data"):
+                first_s = clock() if first_s is None else first_s
+                worked_s = clock() - first_s
+                on_data(data)
+                await asyncio.sleep(0)  # a read from a full buffer doesn't yield
+            reason = "closed by the other end"
+        except (LinkError, OSError) as error:
+            reason = cause(error)
+        finally:
+            source.disconnect()
+        if first_s is not None:
+            on_break()
+        delay_s = 0.0 if source.listens else backoff.next_delay_s(worked_s)
+        sequel = "waiting for a sender" if source.listens else f"trying again in {delay_s:.1f} s"
+        source.report("disconnected", f"{reason}; {sequel}", warning=True)
+        await asyncio.sleep(delay_s)

@@ -1,0 +1,43 @@
+"""Reads a file in pieces of bounded size, undoing gzip if the content is gzip."""
+
+import zlib
+from collections.abc import Iterator
+from typing import BinaryIO
+
+PIECE_BYTES = 64 * 1024
+
+_MAGIC = b"\x1f\x8b"
+_GZIP_WBITS = 16 + zlib.MAX_WBITS
+
+
+class GzipError(Exception):
+    """The compressed data is damaged."""
+
+
+class GzipCutError(GzipError):
+    """The data stops early, as when a logger loses power. All that came before has been yielded."""
+
+
+def read_pieces(file: BinaryIO, piece_bytes: int = PIECE_BYTES) -> Iterator[bytes]:
+    data = file.read(piece_bytes)
+    if not data.startswith(_MAGIC):
+        while data:
+            yield data
+            data = file.read(piece_bytes)
+        return
+    while data:  # one gzip member a turn: `cat a.gz b.gz` is valid gzip
+        member = zlib.decompressobj(_GZIP_WBITS)
+        while not member.eof:
+            data = data or file.read(piece_bytes)
+            try:
+                piece = member.decompress(data, piece_bytes)
+            except zlib.error as error:
+                raise GzipError(f"the gzip data is damaged ({str(error).rpartition(': ')[2]})") from None
+            if piece:
+                yield piece
+            elif not data and not member.eof:
+                raise GzipCutError("the gzip data is cut short")
+            data = member.unconsumed_tail
+        data = member.unused_data.lstrip(b"\0")  # padding may follow a member
+        while not data and (more := file.read(piece_bytes)):
+            data = more.lstrip(b"\0")

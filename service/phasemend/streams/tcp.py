@@ -1,0 +1,120 @@
+"""tcpcli:// and tcpsvr://, in both directions. A source is never written to: it may relay to a receiver."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from phasemend.streams.backoff import Backoff
+from phasemend.streams.errors import LinkError, cause
+from phasemend.streams.follow import within
+from phasemend.streams.link import READ_BYTES, Link, Report, Source
+from phasemend.streams.options import LinkOptions
+from phasemend.streams.subscribers import SocketOutput, peer_name
+from phasemend.streams.urls import Url, join_address
+
+Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
+Accept = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None] | None]
+
+
+async def listen(link: Link, accept: Accept) -> asyncio.Server:
+    try:
+        server = await asyncio.start_server(accept, link.url.host, link.url.port)
+    except OSError as error:
+        raise LinkError(f"can't listen on {link.url}: {cause(error)}") from None
+    host, port = server.sockets[0].getsockname()[:2]
+    link.port = port
+    link.report("listening", f"listening on {join_address(host, port)}")
+    return server
+
+
+class TcpClientSource(Source):
+    _connection: Connection | None = None
+
+    async def connect(self) -> None:
+        self._connection = await asyncio.open_connection(self.url.host, self.url.port)
+
+    async def read(self) -> bytes:
+        return await self._connection[0].read(READ_BYTES) if self._connection else b""
+
+    def disconnect(self) -> None:
+        if self._connection:
+            self._connection[1].transport.abort()
+            self._connection = None
+
+
+class TcpServerSource(TcpClientSource):
+    """Two senders' bytes would interleave, so a second waits its turn and a third is refused."""
+
+    listens = True
+
+    def __init__(self, url: Url, options: LinkOptions, report: Report) -> None:
+        super().__init__(url, options, report)
+        self._server: asyncio.Server | None = None
+        self._waiting: asyncio.Queue[Connection] = asyncio.Queue()
+
+    async def start(self) -> None:
+        self._server = await listen(self, self._accept)
+
+    async def connect(self) -> None:
+        self._connection = await self._waiting.get()
+
+    async def close(self) -> None:
+        if self._server:
+            self._server.close()
+        while not self._waiting.empty():
+            self._waiting.get_nowait()[1].transport.abort()
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if self._waiting.qsize() + bool(self._connection) < 2:
+            self._waiting.put_nowait((reader, writer))
+        else:
+            writer.transport.abort()
+            self.report("peer_refused", f"refused {peer_name(writer)}: another sender is connected", warning=True)
+
+
+class TcpServerOutput(SocketOutput):
+    _server: asyncio.Server | None = None
+
+    async def start(self) -> None:
+        self._server = await listen(self, self.serve)
+
+    async def close(self) -> None:
+        if self._server:
+            self._server.close()
+        await super().close()
+
+
+class TcpClientOutput(SocketOutput):
+    """What is written while the link is down is lost, since it would be stale by the time it is up."""
+
+    _task: asyncio.Task[None] | None = None
+
+    async def connect(self) -> Connection:
+        return await asyncio.open_connection(self.url.host, self.url.port)
+
+    async def start(self) -> None:
+        self._task = asyncio.create_task(self._keep_connected())
+
+    async def close(self) -> None:
+        await super().close()
+        if self._task:
+            self._task.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._task
+
+    async def _keep_connected(self) -> None:
+        backoff, clock = Backoff(self.options), asyncio.get_running_loop().time
+        while True:
+            try:
+                connection = await within(self.options.connect_timeout_s, self.connect(), "no answer")
+            except (LinkError, OSError) as error:
+                reason, worked_s = cause(error), 0.0
+            else:
+                since_s = clock()
+                await self.serve(*connection)
+                reason, worked_s = "the connection ended", clock() - since_s
+            if self._closed:
+                return
+            delay_s = backoff.next_delay_s(worked_s)
+            self.report("disconnected", f"{reason}; trying again in {delay_s:.1f} s", warning=True)
+            await asyncio.sleep(delay_s)

@@ -1,0 +1,82 @@
+"""The grammar of str2str's URLs.
+
+A password may hold any character, so these aren't RFC 3986 URLs. Errors never quote the text, since in a
+malformed URL any part of it might be the password.
+"""
+
+import re
+from dataclasses import dataclass, field
+from urllib.parse import unquote
+
+LOOPBACK = "127.0.0.1"
+NTRIP_PORT = 2101
+
+_ADDRESS = re.compile(r"(?:\[([0-9A-Za-z:.%]+)\]|([0-9A-Za-z._-]*))(?::([^:]*))?")
+
+
+@dataclass(frozen=True, slots=True)
+class Url:
+    scheme: str
+    host: str = ""
+    port: int | None = None
+    path: str = ""  # a mount or a file
+    user: str = ""
+    password: str = field(default="", repr=False)
+
+    def __str__(self) -> str:
+        """Safe to show: the password is masked."""
+        if self.port is None:
+            return f"{self.scheme}://{self.path}"
+        login = f"{self.user}{':***' if self.password else ''}@" if self.user or self.password else ""
+        return f"{self.scheme}://{login}{join_address(self.host, self.port)}{'/' if self.path else ''}{self.path}"
+
+
+def join_address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def parse_address(text: str, *, listening: bool, default_port: int | None = None) -> tuple[str, int]:
+    """HOST:PORT. A listener may leave out the host, for loopback, and may ask for any free port with 0."""
+    if not (match := _ADDRESS.fullmatch(text)):
+        raise ValueError("the address must be HOST:PORT, with an IPv6 host in brackets")
+    host, port = match[1] or match[2], match[3] or str(default_port or "")
+    if not port:
+        raise ValueError("the port is missing: write a colon and the port number")
+    lowest = 0 if listening else 1
+    if not (re.fullmatch("[0-9]{1,5}", port) and lowest <= int(port) <= 65535):
+        raise ValueError(f"the port must be a number from {lowest} to 65535")
+    if not host and not listening:
+        raise ValueError("the host is missing")
+    if host and not all(0 < len(label) < 64 for label in host.removesuffix(".").split(".")):
+        raise ValueError("the host is not a valid name")
+    return host or LOOPBACK, int(port)
+
+
+def remote_url(scheme: str, rest: str) -> Url:
+    return Url(scheme, *parse_address(rest, listening=False))
+
+
+def listening_url(scheme: str, rest: str) -> Url:
+    return Url(scheme, *parse_address(rest, listening=True))
+
+
+def mount_url(scheme: str, rest: str) -> Url:
+    login, _, place = rest.rpartition("@")
+    user, _, password = login.partition(":")
+    address, _, mount = place.partition("/")
+    host, port = parse_address(address, listening=False, default_port=NTRIP_PORT)
+    if not mount:
+        raise ValueError("the mount is missing: end the URL with /MOUNT")
+    if not re.fullmatch(r"[!-~]+", mount) or "#" in mount:
+        raise ValueError("the mount must be printable ASCII, without spaces or '#'")
+    return Url(scheme, host, port, mount, _unescape(user), _unescape(password))
+
+
+def path_url(scheme: str, rest: str) -> Url:
+    if not rest:
+        raise ValueError("the path is missing")
+    return Url(scheme, path=rest)
+
+
+def _unescape(text: str) -> str:
+    return unquote(text, errors="surrogateescape")  # keeps the bytes of a login that isn't UTF-8
