@@ -13,6 +13,7 @@ from phasemend.formats.rtcm.encoder import encode_epoch
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
+from phasemend.orbits.navigation import Navigation
 from phasemend.repair.calibration import Calibration
 from phasemend.repair.events import Event
 from phasemend.repair.options import RepairOptions
@@ -39,12 +40,14 @@ class Pipeline:
         *,
         input_options: InputOptions | None = None,
         calibration: Calibration | None = None,
+        navigation: Navigation | None = None,
         near_gpst_ns: int | None = None,
         host_gpst_ns: int | None = None,
     ) -> None:
         """`near_gpst_ns` picks a recording's week. `host_gpst_ns` is the fallback for a live stream."""
         self.reader = Reader(input_options or InputOptions(), near_gpst_ns=near_gpst_ns, host_gpst_ns=host_gpst_ns)
-        self.repairer = Repairer(options or RepairOptions(), calibration or Calibration())
+        self.navigation = navigation or Navigation()
+        self.repairer = Repairer(options or RepairOptions(), calibration or Calibration(), self.navigation)
 
     @property
     def deadline_s(self) -> float | None:
@@ -62,7 +65,9 @@ class Pipeline:
         """The input has ended, or its link has broken. More may be fed afterwards."""
         return self._handle(self.reader.flush())
 
-    def add_ephemeris(self, ephemeris: Ephemeris) -> None:
+    def add_ephemeris(self, ephemeris: Ephemeris, *, live: bool = False) -> None:
+        """Of `live` ephemerides only each satellite's last few are kept."""
+        self.navigation.add(ephemeris, live=live)
         if isinstance(ephemeris, GlonassEphemeris):
             self.reader.set_channel(ephemeris.satellite, ephemeris.channel)
 
@@ -73,13 +78,13 @@ class Pipeline:
         outputs: list[Output] = []
         for item in items:
             if isinstance(item, Epoch):
-                epoch, events = self.repairer.mend(item)
-                outputs.append(Mended(item, epoch, events, encode_epoch(epoch)))
+                if mended := self.repairer.mend(item):
+                    outputs.append(Mended(item, *mended, encode_epoch(mended[0])))
             elif isinstance(item, Relay | Notice):
                 outputs.append(item)
             elif isinstance(item, Station):
                 self.repairer.set_receiver(item.receiver)
             else:
-                self.add_ephemeris(item)
+                self.add_ephemeris(item, live=True)
             outputs += self.repairer.take_notices()
         return outputs

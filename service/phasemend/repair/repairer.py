@@ -1,4 +1,4 @@
-"""Gives each signal its own lock time, and starts a new arc wherever the receiver lost lock."""
+"""Mends one stream's epochs, in order."""
 
 from dataclasses import replace
 
@@ -6,28 +6,115 @@ import numpy as np
 
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
-from phasemend.gnss.signals import KEY_COUNT
-from phasemend.gnss.time import MS_NS
+from phasemend.gnss.signals import satellite_name, signal_code
+from phasemend.gnss.time import SECOND_NS
+from phasemend.orbits.navigation import Navigation
 from phasemend.repair.calibration import Calibration
-from phasemend.repair.events import Event
+from phasemend.repair.continuity import MS_M, Continuity, Step, elapsed_ns
+from phasemend.repair.decision import Decision, Memory
+from phasemend.repair.events import Cause, Event
+from phasemend.repair.filter import PhaseFilter
+from phasemend.repair.geometry import Geometry
 from phasemend.repair.options import RepairOptions
+from phasemend.repair.record import Record
+from phasemend.repair.synthetic import SyntheticPhase
+from phasemend.repair.tracks import Tracks
 
 
 class Repairer:
-    def __init__(self, options: RepairOptions, calibration: Calibration) -> None:
-        self._calibration = calibration
-        self._start_ns = np.zeros(KEY_COUNT, np.int64)
+    def __init__(self, options: RepairOptions, calibration: Calibration, navigation: Navigation | None = None) -> None:
+        self._options, self._navigation = options, navigation or Navigation()
+        self._notices: list[Notice] = []
+        self._stored = calibration
+        self._last: Epoch | None = None
+        self._last_step_ns = 0
+        self.record = Record(self._notices)
+        self._begin(calibration)
 
-    def mend(self, epoch: Epoch) -> tuple[Epoch, tuple[Event, ...]]:
-        self._start_ns[epoch.key[epoch.lost]] = epoch.gpst_ns
-        lock_ms = np.maximum(epoch.gpst_ns - self._start_ns[epoch.key], 0) // MS_NS
-        return replace(epoch, lock_ms=lock_ms), ()
+    def mend(self, epoch: Epoch) -> tuple[Epoch, tuple[Event, ...]] | None:
+        """The epoch as it goes out, and what was decided. None for a repeat of the epoch before."""
+        events: list[Event] = []
+        if self._last is not None:
+            step_ns = elapsed_ns(self._last, epoch)
+            if step_ns == 0 and epoch.station_id == self._last.station_id:
+                return None
+            longest_ns = max((self._options.max_gap_s + 1) * SECOND_NS, 2.5 * (self._last_step_ns or step_ns))
+            if epoch.station_id != self._last.station_id:
+                events = self._restart(epoch, "restart", f"the station changed to {epoch.station_id}")
+            elif not 0 < step_ns <= longest_ns:
+                events = self._restart(epoch, "time_jump", f"time jumped by {step_ns / SECOND_NS:+.3f} s")
+            self._last_step_ns = max(step_ns, 0)
+        self._last = epoch
+        try:
+            mended, decided = self._mend(epoch)
+        except Exception as error:  # whatever went wrong, the observations must still go out
+            events += self._restart(epoch, "restart", f"repair failed on an epoch ({error!r})")
+            half_unknown = epoch.half_unknown
+            return replace(
+                epoch, lost=np.isfinite(epoch.phase_m), half_unknown=half_unknown, lock_ms=0 * epoch.key
+            ), tuple(events)
+        return mended, (*events, *decided)
 
     def set_receiver(self, receiver: str) -> None:
-        self._calibration = replace(self._calibration, receiver=receiver)
+        if self._stored.receiver not in (None, receiver):
+            message = (
+                f"the receiver is now {receiver!r}, not {self._stored.receiver!r}: its calibration is learned anew"
+            )
+            self._notices.append(Notice("receiver_changed", message))
+            self._stored = Calibration(receiver)
+            self._begin(self._stored)
+        self._stored = replace(self._stored, receiver=receiver)
 
     def calibration(self) -> Calibration:
-        return self._calibration
+        synthetic = self._memory.synthetic
+        return replace(self._stored, biases=synthetic.book.biases()) if synthetic else self._stored
 
     def take_notices(self) -> list[Notice]:
-        return []
+        notices = self._notices[:]
+        self._notices.clear()
+        return notices
+
+    def _begin(self, calibration: Calibration) -> None:
+        options = self._options
+        synthetic = SyntheticPhase(options, calibration, self._notices) if options.synthetic_phase else None
+        phase_filter = PhaseFilter(options.max_gap_s + 1.5, use_history=options.geometry)
+        self._memory = Memory(options, Tracks(), phase_filter, synthetic, self.record)
+        self._continuity = Continuity()
+        self.geometry = Geometry(options, self._navigation)
+
+    def _restart(self, epoch: Epoch, cause: Cause, reason: str) -> list[Event]:
+        """Only calibration survives."""
+        keys = epoch.key[self._memory.tracks.open[epoch.key] & np.isfinite(epoch.phase_m)].tolist()
+        self._begin(self.calibration())
+        self._notices.append(Notice("arcs_restarted", f"{reason}: every arc starts anew"))
+        return [
+            Event(epoch.gpst_ns, satellite_name(key >> 5), signal_code(key), "flagged", cause, "none", reason)
+            for key in keys
+        ]
+
+    def _mend(self, received: Epoch) -> tuple[Epoch, list[Event]]:
+        tracks = self._memory.tracks
+        epoch, step = self._continuity.step(received)
+        if step.phase_lag_ms:
+            self._follow_code(step)
+        ahead = self.geometry.predict(epoch, step)
+        decision = Decision(self._memory, epoch, step)
+        phase_m, correction_m, cov_m2 = decision.run(ahead)
+        self.geometry.correct(ahead, correction_m, cov_m2)
+        lock_ms, present = tracks.lock_ms(epoch.key, step.time_s), np.isfinite(phase_m)
+        mended = Epoch(
+            epoch.gpst_ns, epoch.week_known, epoch.key, epoch.channel, epoch.wavelength_m, epoch.code_m, phase_m,
+            epoch.rate_mps, epoch.cn0_dbhz, present & (lock_ms == 0), tracks.unresolved.take(epoch.key) & present,
+            np.zeros(len(present), bool), epoch.station_id, epoch.msm_tags, lock_ms,
+        )  # fmt: skip
+        return mended, decision.events
+
+    def _follow_code(self, step: Step) -> None:
+        """The clock stepped in code alone, so phase is given the same step where that is whole cycles."""
+        tracks = self._memory.tracks
+        for key, wavelength_m in self._memory.wavelength_m.items():
+            cycles = step.phase_lag_ms * MS_M / wavelength_m
+            if np.isfinite(cycles) and abs(cycles - round(cycles)) < 0.01:
+                tracks.shift_cycles[key] += round(cycles)
+            else:
+                tracks.close(np.array([key]))

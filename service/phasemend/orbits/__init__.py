@@ -1,0 +1,1 @@
+"""Satellite position and clock, the troposphere, and a coarse receiver position."""

@@ -1,0 +1,48 @@
+"""A coarse receiver position from code, good enough to linearise about."""
+
+import numpy as np
+
+from phasemend.gnss.epoch import Epoch, Floats
+from phasemend.orbits.sky import RANGE, TOWARD, Sky, empty_views
+
+_MIN_SATELLITES = 5
+_WORST_SCATTER_M = 100.0
+
+
+def locate(sky: Sky, epoch: Epoch, start_ecef_m: Floats | None, clock_m: float) -> tuple[Floats, float] | None:
+    """The position and the clock offset, or None if the codes don't agree on one."""
+    rows = np.flatnonzero(np.isfinite(epoch.code_m))
+    satellites, first = np.unique(epoch.key[rows] >> 5, return_index=True)
+    code_m, cn0_dbhz = epoch.code_m[rows[first]], np.nan_to_num(epoch.cn0_dbhz[rows[first]], nan=40)
+    position_m = np.zeros(3) if start_ecef_m is None else start_ecef_m
+    views = empty_views()
+    for _ in range(8):
+        sky.look(satellites, epoch.gpst_ns, clock_m, position_m, views)
+        seen = views[satellites]
+        known = np.isfinite(seen[:, RANGE])
+        if np.count_nonzero(known) < _MIN_SATELLITES:
+            return None
+        misfit_m = (code_m - seen[:, RANGE] - clock_m)[known]
+        step_m, scatter_m = _solve(seen[known, TOWARD], satellites[known] >> 6, misfit_m, 10 ** (cn0_dbhz[known] / 20))
+        position_m, clock_m = position_m + step_m[:3], clock_m + float(step_m[3])
+        if step_m[:3] @ step_m[:3] < 1000**2:
+            plausible = scatter_m < _WORST_SCATTER_M and 6.3e6 < np.linalg.norm(position_m) < 6.5e6
+            return (position_m, clock_m) if plausible else None
+    return None
+
+
+def _solve(toward: Floats, system: np.ndarray, misfit_m: Floats, weight: Floats) -> tuple[Floats, float]:
+    """Least squares with Cauchy weights. Each system has its own clock, loosely tied to the common one."""
+    design = np.hstack([-toward, np.ones((len(system), 1)), system[:, None] == np.arange(7)])
+    ridge = np.diag([1e-9] * 4 + [1e-3] * 7)
+    weight = robust = weight / weight.mean()
+    for _ in range(12):
+        weighted = design.T * robust
+        step_m = np.linalg.solve(weighted @ design + ridge * robust.mean(), weighted @ misfit_m)
+        error_m = np.abs(misfit_m - design @ step_m)
+        ranked_m = np.sort(error_m)
+        scatter_m = float(ranked_m[(len(error_m) + 4) // 2])
+        if ranked_m[-1] < 15 or (robust is not weight and ranked_m[-1] < 300):
+            break
+        robust = weight / (1 + (error_m / max(scatter_m, 3)) ** 2)
+    return step_m, scatter_m

@@ -1,0 +1,115 @@
+"""Learns the synthetic phase's bias B (equation 5), for a whole constellation where its satellites agree."""
+
+import cmath
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from phasemend.gnss.signals import SYSTEM_LETTERS, satellite_name
+from phasemend.repair.calibration import Bias, Calibration
+
+MIN_SAMPLES = 10
+_MIN_SATELLITES = 3
+_AGREEMENT_CYCLES = 0.06  # satellites this close share one bias
+_WORST_SPREAD_CYCLES = 0.15
+_CONTRADICTION_CYCLES = 0.13
+
+
+class PairKind(NamedTuple):
+    system: int
+    target: str
+    reference: str
+
+
+class Mean(NamedTuple):
+    """One satellite's samples of B in the window, as the mean of their unit vectors."""
+
+    satellite: int
+    vector: complex
+    samples: float
+
+    @property
+    def cycles(self) -> float:
+        return cmath.phase(self.vector) / math.tau % 1
+
+    @property
+    def spread_cycles(self) -> float:
+        return math.sqrt(-2 * math.log(min(max(abs(self.vector), 1e-9), 1))) / math.tau
+
+
+def wrap(cycles: float) -> float:
+    """The shortest way round the circle."""
+    return (cycles + 0.5) % 1 - 0.5
+
+
+class BiasBook:
+    def __init__(self, calibration: Calibration) -> None:
+        self._biases: dict[PairKind, dict[str, Bias]] = {}
+        self._dissenters: dict[PairKind, set[int]] = {}
+        for bias in calibration.biases:
+            kind = PairKind(SYSTEM_LETTERS.find(bias.scope[:1]), bias.target, bias.reference)
+            self._biases.setdefault(kind, {})[bias.scope] = bias
+
+    def biases(self) -> tuple[Bias, ...]:
+        return tuple(bias for kind in sorted(self._biases) for _, bias in sorted(self._biases[kind].items()))
+
+    def find(self, kind: PairKind, satellite: int) -> Bias | None:
+        scopes = self._biases.get(kind)
+        if not scopes or satellite in self._dissenters.get(kind, ()):
+            return None
+        return scopes.get(SYSTEM_LETTERS[kind.system]) or scopes.get(satellite_name(satellite))
+
+    def check(self, kind: PairKind, samples: Iterable[tuple[int, float]]) -> bool:
+        """Drop the pair's biases if most of these resolved satellites contradict them. True if they stand."""
+        against = [
+            abs(wrap(cycles - bias.bias_cycles)) > max(_CONTRADICTION_CYCLES, 3 * bias.spread_cycles)
+            for satellite, cycles in samples
+            if (bias := self.find(kind, satellite))
+        ]
+        if 2 * sum(against) <= len(against):
+            return True
+        del self._biases[kind]
+        self._dissenters.pop(kind, None)
+        return False
+
+    def refine(self, kind: PairKind, means: list[Mean], gpst_ns: int | None) -> None:
+        means = [mean for mean in means if mean.samples >= MIN_SAMPLES and mean.spread_cycles <= _WORST_SPREAD_CYCLES]
+        if not means:
+            return
+        scopes, letter = self._biases.setdefault(kind, {}), SYSTEM_LETTERS[kind.system]
+        angles = [mean.cycles for mean in means]
+        known = scopes.get(letter)
+        # The medoid, so that a satellite half a cycle off has no pull.
+        centre = min(angles, key=lambda angle: sum(abs(wrap(angle - other)) for other in angles))
+        if known and len(means) < _MIN_SATELLITES:
+            centre = known.bias_cycles
+        agreeing = [
+            mean for mean, angle in zip(means, angles, strict=True) if abs(wrap(angle - centre)) <= _AGREEMENT_CYCLES
+        ]
+        # Three satellites with unrelated biases agree by chance too often, unless the receiver is known to have one.
+        shared = len(agreeing) >= max(
+            0.75 * len(means), _MIN_SATELLITES + (_separate_biases_likely(agreeing) and not known)
+        )
+        if shared or (known and (len(means) < _MIN_SATELLITES or 2 * len(agreeing) > len(means))):
+            self._dissenters[kind] = {
+                m.satellite for m, angle in zip(means, angles, strict=True) if abs(wrap(angle - centre)) > 0.1
+            }
+            if shared:
+                samples = sum(mean.samples for mean in agreeing)
+                pooled = Mean(0, sum(mean.vector * mean.samples for mean in agreeing) / samples, samples)
+                self._biases[kind] = {letter: _bias(letter, kind, pooled, gpst_ns)}
+            return
+        scopes.pop(letter, None)
+        self._dissenters.pop(kind, None)
+        for mean in means:
+            scopes[satellite_name(mean.satellite)] = _bias(satellite_name(mean.satellite), kind, mean, gpst_ns)
+
+
+def _separate_biases_likely(means: list[Mean]) -> bool:
+    """Noisy pairs lie far apart in frequency, where each satellite's own code bias shows."""
+    return any(mean.spread_cycles > 0.03 for mean in means)
+
+
+def _bias(scope: str, kind: PairKind, mean: Mean, gpst_ns: int | None) -> Bias:
+    cycles, spread_cycles = round(mean.cycles, 4) % 1, round(mean.spread_cycles, 4)
+    return Bias(scope, kind.target, kind.reference, cycles, spread_cycles, round(mean.samples), gpst_ns)

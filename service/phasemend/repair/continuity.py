@@ -1,0 +1,82 @@
+"""What lies between one epoch and the next: the time step, steps of the clock, and Doppler's sign."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from phasemend.gnss.epoch import Epoch, Floats
+from phasemend.gnss.signals import KEY_COUNT, LIGHT_MPS, System
+from phasemend.gnss.time import SECOND_NS, WEEK_NS, nearest
+from phasemend.repair import _fit
+from phasemend.repair.doppler import sign_of
+
+MS_M = LIGHT_MPS / 1000
+_SIGN_CHECK_S = 30.0
+_STEPS_TOLD_S = 60.0  # over a longer step, the ranges' own change could pass for a millisecond
+
+
+class Step(NamedTuple):
+    time_s: float  # since the stream began
+    step_ns: int  # by the time tags
+    step_s: float
+    sampled_step_s: float  # in true time, which differs when the clock steps
+    code_change_m: Floats  # per row; NaN unless the epoch before had the code too
+    phase_lag_ms: int  # a step of the clock that code took and phase didn't
+
+
+def elapsed_ns(before: Epoch, epoch: Epoch) -> int:
+    if before.week_known != epoch.week_known:
+        return nearest(epoch.gpst_ns, WEEK_NS, before.gpst_ns) - before.gpst_ns
+    return epoch.gpst_ns - before.gpst_ns
+
+
+class Continuity:
+    def __init__(self) -> None:
+        self.reversed = np.zeros(len(System), bool)  # the systems whose Doppler comes with the wrong sign
+        self._any_reversed = False
+        self._time_ns = 0
+        self._before: Epoch | None = None
+        self._row_before = np.zeros(KEY_COUNT, np.int16)
+        self._sign_checked_s = -math.inf
+
+    def step(self, epoch: Epoch) -> tuple[Epoch, Step]:
+        """The epoch with Doppler the right way round, and the step that led to it."""
+        before, self._before = self._before, epoch
+        step_ns = SECOND_NS if before is None else elapsed_ns(before, epoch)
+        self._time_ns += step_ns
+        time_s, step_s = self._time_ns / SECOND_NS, step_ns / SECOND_NS
+        code_change_m = phase_change_m = np.full(len(epoch.key), np.nan)
+        if before is not None:
+            rows = self._row_before.take(epoch.key)
+            same = np.where(before.key.take(rows, mode="clip") == epoch.key, 0.0, np.nan)
+            code_change_m = epoch.code_m - before.code_m.take(rows, mode="clip") + same
+            phase_change_m = np.where(epoch.lost, np.nan, epoch.phase_m - before.phase_m.take(rows, mode="clip") + same)
+        self._row_before[epoch.key] = np.arange(len(epoch.key))
+        clock_ms = _whole_ms(code_change_m) if step_s <= _STEPS_TOLD_S else 0
+        lag_ms = _whole_ms(code_change_m - phase_change_m)
+        if (
+            before is not None
+            and step_s <= _STEPS_TOLD_S
+            and (time_s < 10 or time_s - self._sign_checked_s >= _SIGN_CHECK_S)
+        ):
+            self._sign_checked_s = time_s
+            change_m = np.where(np.isnan(phase_change_m), code_change_m, phase_change_m + lag_ms * MS_M)
+            self._check_sign(epoch, change_m / step_s)
+        if self._any_reversed:
+            epoch = replace(epoch, rate_mps=np.where(self.reversed[epoch.key >> 11], -epoch.rate_mps, epoch.rate_mps))
+        return epoch, Step(time_s, step_ns, step_s, max(step_s - clock_ms / 1000, step_s / 2), code_change_m, lag_ms)
+
+    def _check_sign(self, epoch: Epoch, change_mps: Floats) -> None:
+        """A system with too few satellites to tell follows the rest."""
+        system, overall = epoch.key >> 11, sign_of(epoch.rate_mps, change_mps)
+        for number in set(system.tolist()):
+            if sign := sign_of(epoch.rate_mps[system == number], change_mps[system == number]) or overall:
+                self.reversed[number] = sign < 0
+        self._any_reversed = bool(self.reversed.any())
+
+
+def _whole_ms(change_m: Floats) -> int:
+    middle_m = _fit.middle(change_m)
+    return round(middle_m / MS_M) if math.isfinite(middle_m) else 0

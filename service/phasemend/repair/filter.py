@@ -1,0 +1,82 @@
+"""The phase filter of _filter.c: it predicts every signal's phase, and offers each jump with its covariance."""
+
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from phasemend.gnss.epoch import Epoch, Floats, Ints
+from phasemend.repair import _filter
+from phasemend.repair.events import Method
+from phasemend.repair.geometry import Prediction
+
+# What a row is to the filter in one epoch.
+IGNORED = 0
+LOCKED = 1  # continuous: it anchors the others
+FLOATING = 2  # its jump is wanted
+NEW = 3  # a new arc starts
+SUSPECT = 4  # the receiver says locked, but it jumped
+MISFIT = 5  # a new arc starts after a jump that no slip explains
+SOURCES: tuple[Method, ...] = ("combination", "geometry", "history", "combination")
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """Where learning starts, and what it leaves fixed."""
+
+    white_m: float = 0.002  # L1 phase at 45 dB-Hz
+    white_db_per_decade: float = 24.0
+    fade_mpdb: float = 0.001  # further noise for each dB that C/N0 is from its recent mean
+    own_walk_ps: float = 0.1  # a signal's random walk, as a share of its white variance
+    walk_m2ps: float = 4e-6  # a satellite's random walk: its clock, mostly
+    drift_mps: float = 0.003  # the range rate that the model may lack
+    drift_m2ps3: float = 1e-8
+    drift_per_walk_ps2: float = 1e-3
+    iono_mps: float = 0.002
+    iono_m2ps3: float = 3e-9
+    learning_s: float = 15.0
+    forgetting_s: float = 100.0
+    correlation_gain: float = 1.0
+    outlier_sigmas: float = 3.5
+    slip_cycles: float = 0.27  # a smaller unflagged jump is noise
+
+
+class Jumps(NamedTuple):
+    jump_m: Floats  # NaN where nothing ties the signal to its past
+    cov_m2: Floats
+    source: Floats  # an index into SOURCES
+    siblings: Floats  # how many of the satellite's other signals are locked
+    fade_db: Floats  # C/N0 less its mean before the jump
+
+
+class PhaseFilter:
+    def __init__(self, max_gap_s: float, use_history: bool, model: NoiseModel | None = None) -> None:
+        figures = np.array(astuple(model or NoiseModel()))
+        self._state = np.zeros(_filter.create(figures, 0, None), np.uint8)
+        _filter.create(figures, max_gap_s, self._state)
+        self._use_history = use_history
+
+    def screen(self, time_s: float, epoch: Epoch, phase_m: Floats, role: Ints, ahead: Prediction) -> bool:
+        """Predict this epoch, and mark LOCKED rows that jumped as SUSPECT. True if there are any."""
+        return 0 < _filter.screen(
+            self._state, time_s, ahead.step_s, ahead.sampled_step_s, self._use_history,
+            epoch.key, epoch.wavelength_m, epoch.cn0_dbhz, epoch.rate_mps, phase_m, role,
+            ahead.views, ahead.before, ahead.move_m, ahead.cov_m2,
+        )  # fmt: skip
+
+    def jumps(self, role: Ints, rows: Ints) -> Jumps:
+        """The jumps of these rows since `screen`, given the LOCKED ones."""
+        count = len(rows)
+        jump_m, cov_m2, facts = np.empty(count), np.empty((count, count)), np.empty((count, 3))
+        _filter.floats(self._state, role, rows, jump_m, cov_m2, facts)
+        return Jumps(jump_m, cov_m2, *facts.T)
+
+    def update(self, phase_m: Floats, role: Ints, ahead: Prediction) -> tuple[Floats, Floats]:
+        """Take the epoch in. Returns the correction to the predicted motion and clock, and its covariance."""
+        motion = np.empty((5, 4))
+        _filter.update(self._state, phase_m, role, ahead.views, motion)
+        return motion[0], motion[1:]
+
+    def shift(self, key: int, shift_m: float, moved_now: bool) -> None:
+        """The arc goes on so much higher. Unless this epoch's phase has `moved_now` too, that shows as a jump."""
+        _filter.shift(self._state, key, shift_m, moved_now)

@@ -1,0 +1,102 @@
+"""Follows the antenna, and says how each satellite's modelled range changed since the last epoch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phasemend.gnss.epoch import Epoch, Floats
+from phasemend.gnss.signals import LIGHT_MPS, SATELLITE_COUNT
+from phasemend.orbits.geodesy import geodetic, local_axes
+from phasemend.orbits.navigation import Navigation
+from phasemend.orbits.position import locate
+from phasemend.orbits.sky import RANGE, RATE, TOWARD, Sky, empty_views
+from phasemend.repair import _fit
+from phasemend.repair.continuity import Step
+from phasemend.repair.motion import MotionModel
+from phasemend.repair.options import RepairOptions
+
+_REVIEW_S = 10.0  # how often ephemerides, the code position and the troposphere are renewed
+_FAR_M = 100.0
+
+
+class Prediction(NamedTuple):
+    step_s: float
+    sampled_step_s: float
+    views: Floats  # now, and a step before, with the same ephemerides
+    before: Floats
+    move_m: Floats  # the displacement beyond the one that `views` assumes, then the clock's change
+    cov_m2: Floats
+
+
+class Geometry:
+    def __init__(self, options: RepairOptions, navigation: Navigation) -> None:
+        self._options = options
+        self.sky = Sky(navigation)
+        self.motion = MotionModel(options)
+        self.position_ecef_m: Floats | None = None
+        self.views, self._before = empty_views(), empty_views()
+        self._clock_m = 0.0
+        self._fixes = 0
+        self._seen_s = np.full(SATELLITE_COUNT, -np.inf)
+        self._selected = (-1, b"")
+        self._reviewed_s = -np.inf
+        self._assumed_m = np.zeros(3)
+
+    def predict(self, epoch: Epoch, step: Step) -> Prediction:
+        satellite = epoch.key >> 5
+        self._seen_s[satellite] = step.time_s
+        recent = np.flatnonzero(self._seen_s >= step.time_s - self._options.max_gap_s - 1)
+        if self._options.geometry:
+            self._review(epoch, step, recent)
+        if self.position_ecef_m is None:
+            return Prediction(step.step_s, step.sampled_step_s, self.views, self._before, np.zeros(4), np.eye(4))
+        step_s, mask_deg = step.sampled_step_s, self._options.elevation_mask_deg
+        jump_m = (step.step_s - step_s) * LIGHT_MPS
+        self._assumed_m = self.motion.velocity_mps[:3] * step_s
+        clock_m = self._clock_m + jump_m + self.motion.velocity_mps[3] * step_s
+        self.sky.look(recent, epoch.gpst_ns - step.step_ns, self._clock_m, self.position_ecef_m, self._before)
+        self.sky.look(recent, epoch.gpst_ns, clock_m, self.position_ecef_m + self._assumed_m, self.views, mask_deg)
+        views = self.views[satellite]
+        move_m, cov_m2 = self.motion.predict(step_s, views, epoch.rate_mps - views[:, RATE], epoch.cn0_dbhz)
+        beyond_m = move_m[:3] - self._assumed_m
+        range_step_m = views[:, RANGE] - self._before[satellite, RANGE] - views[:, TOWARD] @ beyond_m
+        self.motion.check_clock(_fit.middle(step.code_change_m - range_step_m) - jump_m, cov_m2)
+        return Prediction(
+            step.step_s, step_s, self.views, self._before, np.append(beyond_m, move_m[3] + jump_m), cov_m2
+        )
+
+    def correct(self, ahead: Prediction, correction_m: Floats, cov_m2: Floats) -> None:
+        """Take in what the phase made of the prediction."""
+        if self.position_ecef_m is None:
+            return
+        move_m = ahead.move_m + correction_m
+        self.position_ecef_m = self.position_ecef_m + self._assumed_m + move_m[:3]
+        self._clock_m += float(move_m[3])
+        self.motion.learn(ahead.sampled_step_s, correction_m, cov_m2, ahead.cov_m2)
+
+    def _review(self, epoch: Epoch, step: Step, satellites: np.ndarray) -> None:
+        selected = self.sky.navigation.version, satellites.tobytes()
+        due = step.time_s - self._reviewed_s >= (_REVIEW_S if self._fixes >= 5 else 1)
+        if due or selected != self._selected:
+            self._selected = selected
+            self.sky.select(satellites, epoch.gpst_ns, epoch.week_known)
+        if not due or not self.sky.chosen:
+            return
+        self._reviewed_s = step.time_s
+        moved_m = self.motion.velocity_mps * step.step_s
+        known_m = self.position_ecef_m
+        fix = locate(self.sky, epoch, None if known_m is None else known_m + moved_m[:3], self._clock_m)
+        if fix is None:
+            return
+        # The position and the clock are those of the epoch before, from which the step is taken.
+        position_m = fix[0] - moved_m[:3]
+        self._clock_m = fix[1] - moved_m[3] - (step.step_s - step.sampled_step_s) * LIGHT_MPS
+        if known_m is None or np.linalg.norm(position_m - known_m) > _FAR_M:
+            self._fixes = 0
+        self._fixes += 1
+        # Phase carries the position between code fixes, which only have to keep it from wandering.
+        self.position_ecef_m = (
+            position_m if known_m is None else known_m + (position_m - known_m) / min(self._fixes, 10)
+        )
+        self.sky.settle(self.position_ecef_m)
+        self.motion.face(local_axes(*geodetic(self.position_ecef_m)[:2])[2])

@@ -1,0 +1,178 @@
+"""From a float slip vector and its covariance to integers, each with the chance that it is wrong.
+
+Values are in steps of each signal's lattice. Signals that depend on each other through an unknown motion are
+searched together by LAMBDA. Each satellite is then judged on its own, given the others, with long tails and a
+chance that its phase is junk. So any subset may come out fixed.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasemend.gnss.epoch import Flags, Floats, Ints
+from phasemend.repair import _integers
+
+TAIL = 5.0  # degrees of freedom of the errors' Student distribution
+_WORK = 400_000  # search steps an epoch, which bounds its time
+_CANDIDATES = 64
+_MARGIN = 40.0  # in chi², beyond which a rival has no weight
+_JOINT_SIGMA = 0.22  # a signal this imprecise even with the rest known adds nothing to the joint search
+_OUTLIER_CHI2 = 11.0
+_JOINT_TAIL = 8.0
+_WRONG_MODEL = 0.02  # the prior chance that the predicted motion or the noise is far from the truth
+_ATTEMPTS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Slips:
+    value: Floats
+    cov: Floats
+    satellite: Ints
+    junk: Floats  # the prior chance that the phase says nothing of its slip
+    steps_per_cycle: Floats  # 1, or 2 where the half cycle is unknown
+    band: Ints | None  # with no signal left locked, a shift common to one of these is only a clock change
+
+
+@dataclass(frozen=True, slots=True)
+class Fix:
+    integer: Floats
+    risk: Floats
+    value: Floats  # the float slip, given what was fixed on other satellites
+    variance: Floats
+    open_bands: tuple[int, ...] = ()  # whose datum may be half a cycle from the receiver's
+
+
+def nearest(value: Floats, cov: Floats, count: int, work: int = _WORK) -> tuple[Floats, Floats, int, float]:
+    """The nearest integer vectors and their chi², the work left, and the log determinant. None if work runs out."""
+    found, chi2 = np.empty((count, len(value))), np.empty(count)
+    count, work, log_determinant = _integers.search(value, cov, _MARGIN, 6.0 * len(value) + 30, work, found, chi2)
+    return found[: max(count, 0)], chi2[: max(count, 0)], work, log_determinant
+
+
+def fix(slips: Slips, failure_rate: float) -> Fix:
+    held = np.full(len(slips.value), np.nan)
+    alone = _assess(slips, held) if slips.band is None else None
+    if alone is not None and (len(held) < 4 or (alone[1] <= failure_rate).all()):
+        return Fix(*alone)
+    joint = _search_together(slips)
+    if joint is None:
+        return Fix(*alone) if alone is not None else Fix(held, np.ones(len(held)), slips.value, slips.cov.diagonal())
+    core, best, core_risk, open_bands = joint
+    held[core] = np.where(core_risk <= 0.05, best, np.nan)
+    verdicts = _assess(slips, held)
+    kept = ~np.isnan(held[core])
+    verdicts[1] += np.median(core_risk[kept]) if kept.any() else 0
+    verdicts[1, core] = np.where(verdicts[0, core] == best, np.maximum(verdicts[1, core], core_risk), 1)
+    if alone is not None:
+        verdicts = np.where((alone[1] < verdicts[1]) & (alone[0] == verdicts[0]), alone, verdicts)
+    return Fix(*verdicts, open_bands=open_bands)
+
+
+def _assess(slips: Slips, held: Floats) -> Floats:
+    verdicts = np.empty((4, len(held)))
+    _integers.assess(slips.value, slips.cov, slips.satellite, slips.junk, TAIL, held, verdicts)
+    return verdicts
+
+
+def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...]] | None:
+    """The signals that were searched, their best integers, the risk of each, and the bands left open."""
+    if slips.band is None and np.count_nonzero(slips.cov.diagonal() > 0.01) < 4:
+        return None
+    own_variance = 1 / np.linalg.inv(slips.cov).diagonal()
+    badness = own_variance * (1 + 30 * slips.junk)
+    core = np.flatnonzero(badness < _JOINT_SIGMA**2)
+    if slips.band is None and np.count_nonzero(slips.cov.diagonal()[core] > 2 * own_variance[core]) < 4:
+        return None
+    work, result = _WORK, None
+    for _ in range(_ATTEMPTS):
+        if work <= 0 or len(set(slips.satellite[core].tolist())) < (4 if slips.band is None else 5):
+            break
+        value, cov = slips.value[core], slips.cov[core][:, core]
+        datum = _Datum(slips, core, badness[core])
+        found, chi2, work, log_determinant = nearest(*datum.differences(value, cov), _CANDIDATES, work)
+        if not len(found):
+            core = _without_worst(core, badness[core], len(core) // 5 + 1)
+            continue
+        precision = np.linalg.inv(cov)
+        best, open_bands = datum.restore(found[0], value, precision)
+        misfit = (precision @ (value - best)) ** 2 / precision.diagonal()
+        risk = datum.spread(_risks(found, chi2, log_determinant))
+        if result is None or np.median(risk) < np.median(result[2]) or np.median(risk) < 1e-4:
+            result = core, best, risk, open_bands
+        if misfit.max() > _OUTLIER_CHI2:
+            core = core[misfit < max(_OUTLIER_CHI2, misfit.max() / 2)]
+        elif len(found) == _CANDIDATES and np.median(risk) > 1e-3:  # weak signals' rivals fill the list
+            core = _without_worst(core, risk + badness[core], len(core) // 6 + 1)
+        else:
+            break
+    return result
+
+
+def _without_worst(rows: Ints, badness: Floats, count: int) -> Ints:
+    return np.sort(rows[np.argsort(badness)[:-count]])
+
+
+def _risks(found: Floats, chi2: Floats, log_determinant: float) -> Floats:
+    """Each element's share of the posterior that isn't with the best vector, under Student's t."""
+    size = found.shape[1]
+    power = (_JOINT_TAIL + size) / 2
+    weight = ((_JOINT_TAIL + chi2) / (_JOINT_TAIL + chi2[0])) ** -power
+    log_density = math.lgamma(power) - math.lgamma(_JOINT_TAIL / 2) - size / 2 * math.log(_JOINT_TAIL * math.pi)
+    log_density -= log_determinant / 2 + power * math.log1p(chi2[0] / _JOINT_TAIL)
+    # Under a wrong model every float vector is as likely as another, which is a density of 1.
+    elsewhere = _WRONG_MODEL * math.exp(min(-log_density, 50)) + (weight[-1] if len(found) == _CANDIDATES else 0)
+    risk: Floats = (weight @ (found != found[0]) + elsewhere) / (weight.sum() + elsewhere)
+    return risk
+
+
+class _Datum:
+    """Carcanague's section 3.1: search differences from a pivot in each band, then give the pivot its own slip.
+
+    That keeps the datum near the true clock, as GLONASS's differing wavelengths and engines' tests across bands need.
+    """
+
+    def __init__(self, slips: Slips, core: Ints, badness: Floats) -> None:
+        steps = slips.steps_per_cycle[core]
+        self._pivots: dict[int, int] = {}
+        self._steps = steps
+        self._ratio = np.zeros((len(core), 0))  # steps of each signal per step of each pivot
+        if slips.band is not None:
+            band = slips.band[core]
+            # A pivot whose half cycle is known keeps the datum on whole cycles.
+            for row in np.argsort(badness + steps)[::-1].tolist():
+                self._pivots[int(band[row])] = row
+            self._ratio = np.stack([(band == name) * steps / steps[row] for name, row in self._pivots.items()], 1)
+        self._rows = list(self._pivots.values())
+        self._rest: Flags = np.ones(len(core), bool)
+        self._rest[self._rows] = False
+
+    def differences(self, value: Floats, cov: Floats) -> tuple[Floats, Floats]:
+        ratio, rest, rows = self._ratio[self._rest], self._rest, self._rows
+        half = cov[rest] - ratio @ cov[rows]
+        return value[rest] - ratio @ value[rows], np.ascontiguousarray(half[:, rest] - half[:, rows] @ ratio.T)
+
+    def restore(self, differences: Floats, value: Floats, precision: Floats) -> tuple[Floats, tuple[int, ...]]:
+        best = np.zeros(len(value))
+        best[self._rest] = differences
+        if not self._pivots:
+            return best, ()
+        weighted = self._ratio.T @ precision
+        cov = np.linalg.inv(weighted @ self._ratio)
+        centre = cov @ (weighted @ (value - best))
+        found, chi2, _, _ = nearest(centre, cov, 16)
+        if not len(found):
+            found, chi2 = centre.round()[None], np.zeros(1)
+        rivals = (chi2 < chi2[0] + 20) @ ((found - found[0]) % 2) > 0
+        doubted = zip(self._pivots.items(), rivals, strict=True)
+        return best + self._ratio @ found[0], tuple(
+            name for (name, row), odd in doubted if odd and self._steps[row] == 2
+        )
+
+    def spread(self, risk: Floats) -> Floats:
+        """A pivot is as sure as the surest difference from it."""
+        full = np.ones(len(self._rest))
+        full[self._rest] = risk
+        for row, members in zip(self._rows, self._ratio.T > 0, strict=True):
+            full[row] = full[members].min()
+        return full
