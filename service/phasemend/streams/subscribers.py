@@ -10,6 +10,8 @@ from phasemend.streams.urls import Url, join_address
 
 # Left to itself the kernel would queue megabytes, which is many minutes of stale data.
 _SEND_BUFFER_BYTES = 64 * 1024
+# Closing a socket with unread input resets it, and the peer loses our last bytes. So let the peer close first.
+_LINGER_S = 0.25
 
 
 def peer_name(writer: asyncio.StreamWriter) -> str:
@@ -59,7 +61,7 @@ class SocketOutput(Output):
         for writer in tuple(self._writers):
             if writer.transport.get_write_buffer_size() > self.options.max_queue_bytes:
                 self._drop(writer, f"it fell more than {self.options.max_queue_bytes} bytes behind")
-            elif not writer.is_closing():
+            elif not (self._closed or writer.is_closing()):
                 writer.write(data)
 
     async def wait_for_reader(self) -> None:
@@ -71,6 +73,11 @@ class SocketOutput(Output):
     async def close(self) -> None:
         self._closed = True
         await self._drain_all(CLOSE_TIMEOUT_S)
+        for writer in self._writers:
+            with suppress(OSError):
+                writer.write_eof()
+        if self._serving:
+            await asyncio.wait(self._serving, timeout=_LINGER_S)
         for writer in tuple(self._writers):
             self._remove(writer)
         if self._serving:

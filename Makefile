@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNEL_SOURCES := $(shell find service -name '*.c' -o -name '*.h')
+
+.PHONY: setup demo test lint format clean
+
+setup: .venv/.kernels
+
+demo: setup
+	$(BIN)/phasemend demo
+
+test: setup .venv/.extra-test
+	$(BIN)/pytest
+
+lint: .venv/.extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: .venv/.extra-lint
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+clean:
+	rm -rf .venv build service/*.egg-info
+	find service -name '*.so' -delete
+
+.venv/.installed: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check 'setuptools>=74.1' --editable .
+	touch $@ .venv/.kernels
+
+# The install has just built the kernels, so this runs only after an edit.
+.venv/.kernels: setup.py $(KERNEL_SOURCES) | .venv/.installed
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
+
+# An extra's packages are read from pyproject.toml: asking pip for '.[extra]' would compile the kernels again.
+.venv/.extra-%: .venv/.installed
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $@.txt
+	touch $@

@@ -1,0 +1,134 @@
+import datetime
+import re
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+
+from phasemend.app.arguments import build_parser
+from phasemend.app.errors import UserError
+from phasemend.app.options import TABLES, all_keys, env_name, flag_name, gather_overrides, unknown_variables
+from phasemend.app.settings import load_settings, parse_settings
+from support import ROOT
+
+LINKS = 'in = "tcpsvr://:1"\nout = "tcpsvr://:2"\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, *flags, encoding="utf-8", **environ):
+        (tmp_path / "settings.toml").write_bytes(text.encode(encoding))
+        arguments = build_parser().parse_args(["serve", *flags])
+        return load_settings(tmp_path / "settings.toml", gather_overrides(all_keys(), vars(arguments), environ))
+
+    return load
+
+
+def test_a_flag_beats_a_variable_which_beats_the_file(load):
+    text = LINKS + "[repair]\nmax_gap_s = 1\nmax_hold_s = 1\nelevation_mask_deg = 1"
+    environ = {"PHASEMEND_MAX_GAP_S": "2", "PHASEMEND_MAX_HOLD_S": "2", "PHASEMEND_ELEVATION_MASK_DEG": ""}
+    repair = load(text, "--max-gap-s", "3", "--no-synthetic-phase", **environ).streams["main"].repair
+    assert (repair.max_gap_s, repair.max_hold_s, repair.elevation_mask_deg, repair.synthetic_phase) == (3, 2, 1, False)
+
+
+def test_a_stream_can_come_from_the_environment_alone(load):
+    environ = {"PHASEMEND_IN": "tcpsvr://:1", "PHASEMEND_OUT": "tcpsvr://:2 file://a", "PHASEMEND_DATE": "2024-02-03"}
+    stream = load("", **environ).streams["main"]
+    assert [str(output.url) for output in stream.outputs] == ["tcpsvr://127.0.0.1:2", "file://a"]
+    assert stream.date == datetime.date(2024, 2, 3)
+
+
+def test_every_option_has_a_flag_and_a_variable_of_its_own(load):
+    names = [key[-1] for key in all_keys()]
+    assert len(set(names)) == len(names)
+    defaults = {name: value for table in TABLES.values() for name, value in asdict(table()).items()}
+    assert set(defaults) <= set(vars(build_parser().parse_args(["serve"])))
+    texts = {name: str(value) for name, value in defaults.items() if value is not None}
+    flags = [f"{flag_name(name)}={text}" for name, text in texts.items() if not isinstance(defaults[name], bool)]
+    assert load(LINKS, *flags, **{env_name(name): text for name, text in texts.items()}) == load(LINKS)
+
+
+def test_every_setting_is_documented():
+    documented = set(re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "configuration.md").read_text(), re.MULTILINE))
+    assert {key[-1] for key in all_keys()} - documented == set()
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda path: path.name)
+def test_the_examples_are_valid(load, path):
+    assert all(stream.outputs and stream.state for stream in load(path.read_text()).streams.values())
+
+
+def test_named_streams_and_links_inherit_defaults(load):
+    streams = load(
+        """
+        state = "s"
+        repair = { max_gap_s = 5, motion = "static" }
+        link = { stall_timeout_s = 7 }
+        [streams.a]
+        in = "tcpsvr://:1"
+        out = ["tcpsvr://:2", { url = "tcpsvr://:3", link.max_subscribers = 4 }]
+        [streams.b]
+        in = "tcpsvr://:4"
+        out = "tcpsvr://:5"
+        state = "elsewhere"
+        repair.motion = "land"
+        """
+    ).streams
+    assert [(one.state, one.repair.motion, one.repair.max_gap_s) for one in streams.values()] == [
+        (Path("s/a"), "static", 5),
+        (Path("elsewhere"), "land", 5),
+    ]
+    links = [output.link for output in streams["a"].outputs]
+    assert [(link.stall_timeout_s, link.max_subscribers) for link in links] == [(7, 1000), (7, 4)]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
+def test_a_file_is_read_as_editors_save_it(load, encoding):
+    text = (LINKS + 'state = "Zürich"\n').replace("\n", "\r\n")
+    assert load(text, encoding=encoding).streams["main"].state == Path("Zürich")
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ('in = "tcpsvr://:1"\nout = []', [], "out: is required: set it in the file, or give --out URL"),
+        (LINKS + "[repair]\nmax_gap = 1", [], "repair.max_gap: unknown key; did you mean max_gap_s in [repair]?"),
+        (LINKS + 'http = ":1"', [], "http: unknown key; did you mean http in [service]?"),
+        (LINKS + "repair = 1", [], "repair: must be a table"),
+        (LINKS + "date = 5", [], "date: must be a date, written YYYY-MM-DD"),
+        (LINKS, ["--max-gap-s", "nan"], "repair.max_gap_s (from --max-gap-s): must be between 0 and 600, not nan"),
+        (LINKS, ["--motion", "sea"], "repair.motion (from --motion): must be 'free', 'land' or 'static'"),
+        (LINKS, ["--ntrip-version", "3"], "link.ntrip_version (from --ntrip-version): must be 1 or 2, not 3"),
+        (LINKS, ["--http", "8210"], "service.http (from --http): must be [HOST]:PORT"),
+        (LINKS, ["--out", "tcpsvr://:1", "tcpcli://:2"], "out[1] (from --out): the host is missing"),
+        (LINKS, ["--in", "file://a", "--out", "file://./a"], "out: file://./a is already in use"),
+        ("[streams.a]\n" + LINKS + "repair.max_gap_s = -1", [], "streams.a.repair.max_gap_s: must be between"),
+        ("[streams.a]\n" + LINKS, ["--max-gap-s", "-1"], "repair.max_gap_s (from --max-gap-s): must be between"),
+        ('[streams.a]\nin = "tcpsvr://:1"', [], "streams.a.out: is required"),
+        ("[streams.a]\n" + LINKS, ["--in", "tcpsvr://:1"], "in (from --in): with [streams.NAME] tables"),
+        ('[streams."../a"]\n' + LINKS, [], "streams.'../a': a name is"),
+        ("[[streams]]\n" + LINKS, [], "streams: write one [streams.NAME] table"),
+    ],
+)
+def test_an_error_names_the_key(load, text, flags, message):
+    with pytest.raises(UserError) as caught:
+        load(text, *flags)
+    assert str(caught.value).startswith(message)
+    assert "\n" not in str(caught.value)
+
+
+def test_bad_toml_names_the_line(load):
+    with pytest.raises(UserError, match=r"settings\.toml isn't valid TOML.*line 3"):
+        load(LINKS + "state = here")
+
+
+def test_settings_show_no_password():
+    url = "ntrip://me:hunter2@caster/M"
+    assert "hunter2" not in repr(parse_settings({"in": url, "out": "tcpsvr://:1", "nav": url}))
+    with pytest.raises(UserError) as caught:
+        parse_settings({"in": [url], "out": url, "nav": {"uri": url}, "source": url, "date": url, "repair": url})
+    assert "hunter2" not in str(caught.value)
+
+
+def test_a_misspelt_variable_is_found():
+    assert unknown_variables({"PHASEMEND_MAXGAP": "1", "PHASEMEND_IN": "x", "HOME": "/"}) == ["PHASEMEND_MAXGAP"]

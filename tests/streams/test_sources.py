@@ -1,0 +1,123 @@
+import asyncio
+from base64 import b64encode
+from contextlib import asynccontextmanager
+from types import SimpleNamespace
+
+import pytest
+
+from phasemend.streams.backoff import STABLE_S, Backoff
+from phasemend.streams.errors import LinkError
+from phasemend.streams.follow import follow
+from phasemend.streams.options import LinkOptions
+from phasemend.streams.transports import make_source, parse_url
+from streams.loopback import HOST, client, free_port, server, soon, until
+
+
+@asynccontextmanager
+async def following(url, **options):
+    """What the source gives, with '|' for each break."""
+    seen = SimpleNamespace(data=bytearray(), events=[])
+    seen.said = lambda text: any(text in event.message for event in seen.events)
+    options = LinkOptions(reconnect_min_s=0.01, reconnect_max_s=0.05, **options)
+    seen.source = make_source(parse_url(url, "source"), options, seen.events.append)
+    await seen.source.start()
+    task = asyncio.create_task(follow(seen.source, seen.data.extend, lambda: seen.data.extend(b"|")))
+    try:
+        yield seen
+    finally:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+        await seen.source.close()
+
+
+def test_backoff_doubles_until_a_connection_lasts():
+    backoff = Backoff(LinkOptions(reconnect_max_s=8))
+    delays_s = [backoff.next_delay_s(worked_s) for worked_s in (0, 1, 0, 2, 0, STABLE_S)]
+    assert [int(delay_s) for delay_s in delays_s] == [1, 2, 4, 8, 8, 1]
+
+
+async def test_a_client_retries_a_refusal_and_a_close():
+    async def send(_, writer):
+        writer.write(b"abc")
+
+    port = free_port()
+    async with following(f"tcpcli://{HOST}:{port}") as seen:
+        await until(lambda: seen.said("Connection refused"))
+        async with server(send, port):
+            await until(lambda: seen.data.count(b"|") >= 2)
+    assert seen.data.startswith(b"abc|abc|")
+
+
+async def test_a_stalled_source_is_dropped_and_was_never_written_to():
+    heard = []
+
+    async def stall(reader, writer):
+        writer.write(b"abc")
+        heard.append(await reader.read())
+
+    async with server(stall) as port, following(f"tcpcli://{HOST}:{port}", stall_timeout_s=0.05) as seen:
+        await until(lambda: len(heard) >= 2)
+    assert set(heard) == {b""}
+    assert seen.said("no data for 0.05 s")
+
+
+async def test_a_listener_takes_senders_in_turn():
+    async with following("tcpsvr://:0") as seen:
+        assert seen.said(f"listening on {HOST}:{seen.source.port}")
+        async with client(seen.source.port) as (_, first):
+            first.write(b"one")
+            await until(lambda: seen.data)
+            async with client(seen.source.port) as (_, second), client(seen.source.port) as (third, _):
+                second.write(b"two")
+                assert await soon(third.read()) == b""
+            first.write(b"more")
+        await until(lambda: seen.data.count(b"|") == 2)
+    assert seen.data == b"onemore|two|"
+
+
+async def test_a_port_in_use_is_named():
+    async with following("tcpsvr://:0") as seen:
+        second = make_source(parse_url(f"tcpsvr://:{seen.source.port}", "source"), LinkOptions(), seen.events.append)
+        with pytest.raises(LinkError, match=f"{seen.source.port}: Address already in use"):
+            await second.start()
+
+
+async def test_ntrip_2_logs_in_and_ends_at_the_last_chunk():
+    requests = []
+
+    async def caster(reader, writer):
+        requests.append((await reader.readuntil(b"\r\n\r\n")).split(b"\r\n"))
+        writer.write(b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nab\r\n1\r\nc\r\n0\r\n\r\n")
+        await reader.read()
+
+    async with server(caster) as port, following(f"ntrip://me:p#@^!@{HOST}:{port}/M1") as seen:
+        await until(lambda: b"|" in seen.data)
+    assert seen.data.startswith(b"abc|")
+    assert requests[0][0] == b"GET /M1 HTTP/1.1"
+    assert {b"Ntrip-Version: Ntrip/2.0", b"Authorization: Basic " + b64encode(b"me:p#@^!")} <= set(requests[0])
+
+
+@pytest.mark.parametrize("snub", ["hang up", "status 400", "silence"])
+async def test_ntrip_falls_back_to_version_1(snub):
+    async def caster(reader, writer):
+        if b"HTTP/1.0" in await reader.readuntil(b"\r\n\r\n"):
+            writer.write(b"ICY 200 OK\r\n\xd3")
+        elif snub == "status 400":
+            writer.write(b"HTTP/1.0 400 Bad Request\r\n\r\n")
+        elif snub == "silence":
+            await reader.read()
+
+    async with server(caster) as port, following(f"ntrip://{HOST}:{port}/M1", connect_timeout_s=0.2) as seen:
+        await until(lambda: b"|" in seen.data)
+    assert seen.data.startswith(b"\xd3|")
+
+
+async def test_a_refused_login_is_reported_without_the_password():
+    async def caster(reader, writer):
+        await reader.readuntil(b"\r\n\r\n")
+        writer.write(b"HTTP/1.1 401 hunter2 is wrong\r\n\r\n")
+
+    async with server(caster) as port, following(f"ntrip://me:hunter2@{HOST}:{port}/M1") as seen:
+        await until(lambda: seen.said("refused the user name or password"))
+    assert "hunter2" not in repr(seen.events)
+    assert not seen.data
