@@ -21,6 +21,7 @@ _URA_BOUNDS_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24, 48, 96, 192, 384, 768, 1
 _SISA_RUNS = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
 _NO_SISA = 255
 _FNAV_SOURCE = 0b10
+_MAX_TOE_FROM_TOC_NS = 7200 * SECOND_NS
 _GLONASS_GRID_NS = 900 * SECOND_NS
 
 
@@ -133,12 +134,15 @@ def _kepler(satellite: int, toc_ns: int, rows: list[list[float]]) -> KeplerEphem
     fit_or_aodc = rows[7][1]
     if sqrt_a_sqrtm <= 0 or not 0 <= eccentricity < 1:
         return None  # some receivers write a record of zeros until they have the orbit
+    # The week field is often that of transmission, or counted modulo 1024.
+    toe_ns = nearest(round(toe_s * SECOND_NS), WEEK_NS, toc_ns)
+    if abs(toe_ns - toc_ns) > _MAX_TOE_FROM_TOC_NS:
+        return None  # the two are broadcast together, so the receiver misread its bits
     lnav = system in (System.GPS, System.QZSS)
     behind_ns = BEIDOU_BEHIND_GPS_NS if system == System.BEIDOU else 0
     return KeplerEphemeris(
         satellite=satellite,
-        # The week field is often that of transmission, or counted modulo 1024.
-        toe_gpst_ns=nearest(round(toe_s * SECOND_NS), WEEK_NS, toc_ns) + behind_ns,
+        toe_gpst_ns=toe_ns + behind_ns,
         toc_gpst_ns=toc_ns + behind_ns,
         health=round(health),
         iode=round(iode),
