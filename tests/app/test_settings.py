@@ -1,4 +1,5 @@
 import datetime
+import json
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -11,6 +12,7 @@ from phasemend.app.options import TABLES, all_keys, env_name, flag_name, gather_
 from phasemend.app.settings import load_settings, parse_settings
 from support import ROOT
 
+DEFAULTS = {name: value for table in TABLES.values() for name, value in asdict(table()).items()}
 LINKS = 'in = "tcpsvr://:1"\nout = "tcpsvr://:2"\n'
 
 
@@ -41,16 +43,17 @@ def test_a_stream_can_come_from_the_environment_alone(load):
 def test_every_option_has_a_flag_and_a_variable_of_its_own(load):
     names = [key[-1] for key in all_keys()]
     assert len(set(names)) == len(names)
-    defaults = {name: value for table in TABLES.values() for name, value in asdict(table()).items()}
-    assert set(defaults) <= set(vars(build_parser().parse_args(["serve"])))
-    texts = {name: str(value) for name, value in defaults.items() if value is not None}
-    flags = [f"{flag_name(name)}={text}" for name, text in texts.items() if not isinstance(defaults[name], bool)]
+    assert set(DEFAULTS) <= set(vars(build_parser().parse_args(["serve"])))
+    texts = {name: str(value) for name, value in DEFAULTS.items() if value is not None}
+    flags = [f"{flag_name(name)}={text}" for name, text in texts.items() if not isinstance(DEFAULTS[name], bool)]
     assert load(LINKS, *flags, **{env_name(name): text for name, text in texts.items()}) == load(LINKS)
 
 
-def test_every_setting_is_documented():
-    documented = set(re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "configuration.md").read_text(), re.MULTILINE))
-    assert {key[-1] for key in all_keys()} - documented == set()
+def test_every_setting_is_documented_with_its_default():
+    text = (ROOT / "docs" / "configuration.md").read_text()
+    rows = dict(re.findall(r"^\| `(\w+)` \| `?(.*?)`? \|", text, re.MULTILINE))
+    assert {key[-1] for key in all_keys()} - set(rows) == set()
+    assert {name: None if rows[name] == "automatic" else json.loads(rows[name]) for name in DEFAULTS} == DEFAULTS
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda path: path.name)

@@ -29,7 +29,7 @@ class NavFeed:
     async def run(self) -> None:
         await follow(
             self.source,
-            lambda data: self._decode(lambda: self._reader.feed(data, 0.0)),
+            lambda data: self._decode(lambda: self._reader.feed(data, time.monotonic())),
             lambda: self._decode(self._reader.flush),
         )
 

@@ -126,6 +126,12 @@ def _write_products(job: Job, outputs: Iterator[Output], tally: Tally, terminal:
 def _summary(job: Job, pipeline: Pipeline, tally: Tally) -> Iterator[str]:
     actions, reader = tally.actions, pipeline.reader
     yield f"Read {job.source} ({reader.format_name}): {tally.epochs:,} epochs, {tally.observations:,} observations"
+    counts = reader.counts
+    if counts.skipped_bytes or counts.dropped_messages:
+        yield (
+            f"Skipped {counts.skipped_bytes:,} bytes outside frames, with {counts.bad_checksums:,} bad checksums. "
+            f"Dropped {counts.dropped_messages:,} malformed, late or redundant messages."
+        )
     yield (
         f"Slips mended: {actions['mended']:,}. Half cycles resolved: {actions['resolved']:,}. "
         f"Breaks flagged: {actions['flagged']:,}."

@@ -1,0 +1,118 @@
+import errno
+import json
+import os
+import re
+
+import pytest
+
+from phasemend.app.calibration_file import decode_calibration, encode_calibration
+from phasemend.app.cli import main
+from phasemend.app.errors import UserError
+from phasemend.app.state import StateFolder, read_calibration
+from phasemend.repair.calibration import Bias, Calibration
+from support import ROOT
+
+STORED = Calibration(
+    "SEPT POLARX5 \x1b1",
+    (
+        Bias("C", "2I", "1P", 0.5512345678, 0.014, 420, 1_388_102_400_200_000_000),
+        Bias("G07", "2L", "5Q", 0, 1, 1, None),
+    ),
+)
+GOOD = encode_calibration(STORED)
+
+
+@pytest.fixture
+def file(tmp_path):
+    (tmp_path / "calibration.json").write_bytes(GOOD)
+    return tmp_path / "calibration.json"
+
+
+def test_a_calibration_comes_back_exactly(tmp_path):
+    folder, notices = tmp_path / "new" / "state", []
+    with StateFolder(folder) as state:
+        assert state.load(notices.append) == Calibration()
+        assert state.save(STORED) is None
+    with StateFolder(folder) as state:
+        assert state.load(notices.append) == STORED
+    assert (notices, os.listdir(folder)) == ([], ["calibration.json"])
+
+
+def test_the_documented_file_is_what_is_written():
+    text = re.search(r"```json\n(.*?)```", (ROOT / "docs" / "calibration.md").read_text(), re.DOTALL)[1]
+    assert json.loads(text)["version"] == 1
+    assert encode_calibration(decode_calibration(text.encode())).decode() == text
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"",
+        b"\xff" * 9,
+        b"[]",
+        b"[" * 100_000,
+        GOOD[:-20],
+        GOOD.replace(b'"version": 1', b'"version": true'),
+        GOOD.replace(b"0.5512345678", b"NaN"),
+        GOOD.replace(b"0.5512345678", b"1.5"),
+        GOOD.replace(b'"G07"', b'"X07"'),
+        GOOD.replace(b'"2I"', b'"B1"'),
+        GOOD.replace(b"420", b"-1"),
+        GOOD.replace(b"2024-", b"2024-1"),
+    ],
+    ids=lambda data: f"{len(data)} bytes",
+)
+def test_a_damaged_file_is_set_aside(file, data):
+    earlier, notices = file.with_name("calibration.json.damaged-1"), []
+    earlier.write_bytes(b"earlier")
+    file.write_bytes(data)
+    with StateFolder(file.parent) as state:
+        assert state.load(notices.append) == Calibration()
+    assert [(notice.code, notice.warning) for notice in notices] == [("calibration_damaged", True)]
+    assert {path.name: path.read_bytes() for path in file.parent.iterdir()} == {
+        earlier.name: b"earlier",
+        "calibration.json.damaged-2": data,
+    }
+
+
+@pytest.mark.parametrize("command", ["calibration show", "calibration reset", "repair {0}/in -o {0}/out"])
+def test_a_newer_file_is_refused_and_left(file, command, capsys):
+    file.write_text('{"version": 2}')
+    file.with_name("in").touch()
+    assert main([*(word.format(file.parent) for word in command.split()), "--state", str(file.parent)]) == 1
+    assert "newer phasemend" in capsys.readouterr().err
+    assert (file.read_text(), sorted(os.listdir(file.parent))) == ('{"version": 2}', [file.name, "in"])
+
+
+def test_a_failed_save_leaves_the_stored_file(file, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with StateFolder(file.parent) as state:
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", full)
+            assert "No space left" in state.save(Calibration("other")).message
+        assert (file.read_bytes(), os.listdir(file.parent)) == (GOOD, [file.name])
+        assert state.save(Calibration("other")) is None
+    assert read_calibration(file.parent) == Calibration("other")
+
+
+def test_a_folder_has_one_user(file):
+    with StateFolder(file.parent):
+        with pytest.raises(UserError, match="in use"), StateFolder(file.parent):
+            pass
+        assert main(["calibration", "reset", "--state", str(file.parent)]) == 1
+        assert main(["calibration", "show", "--state", str(file.parent)]) == 0
+
+
+def test_show_then_reset(file, capsys):
+    def run(action):
+        assert main(["calibration", action, "--state", str(file.parent)]) == 0
+        return capsys.readouterr().out
+
+    shown = run("show")
+    assert shown.splitlines()[2].split() == ["C", "2I", "1P", "0.551", "0.014", "420", "2024-01-01", "00:00:00"]
+    assert "\x1b" not in shown
+    assert "calibration.json.reset-1" in run("reset")
+    assert file.with_name("calibration.json.reset-1").read_bytes() == GOOD
+    assert "No calibration" in run("show")
