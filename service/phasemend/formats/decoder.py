@@ -1,0 +1,79 @@
+"""What a binary format provides, and what the formats of one stream share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from phasemend.formats.calendar import Calendar
+from phasemend.formats.items import Item
+from phasemend.formats.options import InputOptions
+from phasemend.gnss.epoch import Ints
+from phasemend.gnss.notice import Notice
+from phasemend.gnss.signals import NO_CHANNEL, System
+
+
+@dataclass(slots=True)
+class Counts:
+    frames: int = 0  # with a good checksum
+    skipped_bytes: int = 0  # outside any such frame
+    bad_checksums: int = 0
+    dropped_messages: int = 0  # malformed, late or redundant observations
+
+
+@dataclass(slots=True)
+class Context:
+    options: InputOptions
+    calendar: Calendar
+    counts: Counts = field(default_factory=Counts)
+    channels: dict[int, int] = field(default_factory=dict)  # GLONASS, by satellite
+    channel_of_slot: Ints = field(default_factory=lambda: np.full(64, NO_CHANNEL))  # the same, for kernels
+    station_id: int = 0  # as the stream's RTCM states it
+    binary_gpst_ns: int | None = None  # the latest epoch that came in a receiver's own format
+    _said: set[str] = field(default_factory=set)
+
+    def set_channel(self, satellite: int, channel: int) -> None:
+        if satellite >> 6 == System.GLONASS and -7 <= channel <= 6:
+            self.channels[satellite] = self.channel_of_slot[satellite & 63] = channel
+
+    def once(self, code: str, message: str) -> list[Item]:
+        """A notice, unless this stream has already had one with its code."""
+        if code in self._said:
+            return []
+        self._said.add(code)
+        return [Notice(code, message)]
+
+
+class Decoder(ABC):
+    """One binary format: how to find its frames, and what they mean. reader.py lists the subclasses."""
+
+    NAME: ClassVar[str]
+    SYNC: ClassVar[bytes]
+    HEADER_SIZE: ClassVar[int]
+    ADVICE: ClassVar[str]  # what to say of a stream that has frames but is not usable
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.usable = False  # a message has come that leads to output
+
+    @staticmethod
+    @abstractmethod
+    def frame_size(header: bytes) -> int:
+        """The whole frame's size, or 0 if no frame starts like this. Input waits for that much, so set a limit."""
+
+    @staticmethod
+    @abstractmethod
+    def is_intact(frame: bytes) -> bool: ...
+
+    @abstractmethod
+    def decode(self, frame: bytes) -> list[Item]: ...
+
+    @property
+    def waiting(self) -> bool:
+        """Whether part of an epoch is held for the rest."""
+        return False
+
+    def flush(self) -> list[Item]:
+        """Give up waiting."""
+        return []

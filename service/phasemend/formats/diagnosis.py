@@ -1,0 +1,32 @@
+"""Says what unusable input seems to be."""
+
+import re
+
+SUPPORTED = "RTCM 3 (MSM4 to MSM7), u-blox UBX (RXM-RAWX) and RINEX observations"
+
+# The first pattern found in the input's start wins.
+_SIGHTINGS = (
+    (rb"\A\x1f\x8b", "gzip data; decompress it first"),
+    (rb"\A(PK\x03\x04|BZh[1-9]|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x9d)", "a compressed file or archive; unpack it first"),
+    (rb"SOURCETABLE|(?m:^(STR|CAS);)", "an NTRIP sourcetable, which a caster sends when the mount point is wrong"),
+    (rb"(?i)<!doctype html|<html", "an HTML page; check the address"),
+    (rb"\AHTTP/\d", "an HTTP reply; for a caster, use an ntrip:// address"),
+    (rb"(?m)^.{20}[NGHEL].{39}RINEX VERSION / TYPE", "a RINEX navigation file; give it with --nav"),
+    (rb"COMPACT RINEX", "Hatanaka-compressed RINEX; expand it first"),
+    (rb"RINEX VERSION / TYPE", "a RINEX file without observations that can be read"),
+    (
+        rb"\$@..[\0-\xff][\x0f\x10\x17\x2f\x30\x37\x4f\x50\x57].[\0-\x0f]",
+        "Septentrio SBF; have the receiver send RTCM MSM7",
+    ),
+    (rb"\xaa\x44\x12\x1c", "NovAtel binary; have the receiver send RTCM MSM7"),
+    (rb"\$[A-Z]{4,6},[ -~]*\*[0-9A-Fa-f]{2}", "only NMEA, which has no carrier phase; enable raw observations"),
+)
+
+
+def describe(start: bytes) -> str:
+    if not start:
+        return "the input is empty"
+    for pattern, sighting in _SIGHTINGS:
+        if re.search(pattern, start):
+            return f"the input is {sighting}"
+    return f"the input is in no known format and starts with {start[:24]!r}; on a serial link, check the baud rate"

@@ -1,0 +1,76 @@
+/* The measurement blocks of UBX-RXM-RAWX to columns. Phase stays in cycles, and Doppler in hertz. */
+#include "formats/rows.h"
+
+#define BLOCK_SIZE 32
+#define GNSS_IDS 8
+#define SIGNAL_IDS 16
+#define UBX_SBAS 1
+#define UBX_BEIDOU 3
+#define UBX_GLONASS 6
+#define FIRST_SBAS_PRN 120
+#define MAX_LOCK_MS 64500
+
+enum { PR_MES = 0, CP_MES = 8, DO_MES = 16, GNSS_ID = 20, SV_ID, SIG_ID, FREQ_ID, LOCKTIME, CNO = 26, CP_STDEV = 28, TRK_STAT = 30 };
+enum { PR_VALID = 1, CP_VALID = 2, HALF_CYC = 4, SUB_HALF_CYC = 8 };
+
+static uint64_t little_endian(const uint8_t *data, int size) {
+    uint64_t value = 0;
+    while (size--) value = value << 8 | data[size];
+    return value;
+}
+
+static double double_at(const uint8_t *data) {
+    union { uint64_t bits; double value; } number = {little_endian(data, 8)};
+    return isfinite(number.value) ? number.value : NAN;
+}
+
+static double float_at(const uint8_t *data) {
+    union { uint32_t bits; float value; } number = {little_endian(data, 4)};
+    return isfinite(number.value) ? number.value : NAN;
+}
+
+/* Only GEO satellites send the D2 message. A receiver that doesn't name signals leaves only the PRN to go by. */
+static bool is_beidou_geo(const uint8_t *block, bool names_signals) {
+    if (block[GNSS_ID] != UBX_BEIDOU) return false;
+    if (names_signals) return block[SIG_ID] == 1 || block[SIG_ID] == 3 || block[SIG_ID] == 10;
+    return block[SV_ID] <= 5 || block[SV_ID] >= 59;
+}
+
+KERNEL(unpack) {
+    const uint8_t *blocks = take_bytes(call, ANY_LENGTH);
+    Py_ssize_t count = call->length / BLOCK_SIZE, unknown = 0;
+    const int64_t *first_keys = take_ints(call, GNSS_IDS * SIGNAL_IDS);
+    int64_t max_cpstdev = take_int(call);
+    bool shift_geo = take_int(call), names_signals = take_int(call);
+    Rows rows = take_rows(call);
+    if (call->failed) return NULL;
+
+    for (const uint8_t *block = blocks; count--; block += BLOCK_SIZE) {
+        int gnss = block[GNSS_ID], status = block[TRK_STAT];
+        int slot = block[SV_ID] - (gnss == UBX_SBAS ? FIRST_SBAS_PRN : 1);
+        int64_t key = gnss < GNSS_IDS && block[SIG_ID] < SIGNAL_IDS ? first_keys[gnss * SIGNAL_IDS + block[SIG_ID]] : -1;
+        unknown += key < 0;
+        if (key < 0 || slot < 0 || slot >= 64) continue; /* a GLONASS satellite is 255 until its slot is known */
+
+        double cycles = double_at(block + CP_MES);
+        bool has_phase = status & CP_VALID && (block[CP_STDEV] & 15) <= max_cpstdev && cycles != 0;
+        if (!has_phase && !(status & PR_VALID)) continue;
+        int64_t lock_ms = little_endian(block + LOCKTIME, 2);
+        Row row = {
+            .ints[KEY] = key | slot << 5,
+            .ints[CHANNEL] = gnss == UBX_GLONASS && block[FREQ_ID] <= 13 ? block[FREQ_ID] - 7 : NO_CHANNEL,
+            .ints[LOCK_LOW_MS] = lock_ms,
+            .ints[LOCK_HIGH_MS] = lock_ms >= MAX_LOCK_MS ? UNBOUNDED_MS : lock_ms + 1,
+            .floats[CODE] = status & PR_VALID ? double_at(block + PR_MES) : NAN,
+            .floats[PHASE] = has_phase ? cycles + 0.5 * (shift_geo && is_beidou_geo(block, names_signals)) : NAN,
+            .floats[RATE] = float_at(block + DO_MES),
+            .floats[CN0] = block[CNO] ? block[CNO] : NAN,
+            .flags[HALF_UNKNOWN] = !(status & HALF_CYC),
+            .flags[HALF_APPLIED] = status & SUB_HALF_CYC,
+        };
+        insert_row(&rows, &row);
+    }
+    return Py_BuildValue("nn", rows.count, unknown);
+}
+
+MODULE(_rawx, EXPORT(unpack))

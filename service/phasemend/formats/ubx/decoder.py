@@ -1,0 +1,39 @@
+"""The UBX frame: B5 62, class, ID, a 16-bit length, the payload and a Fletcher checksum."""
+
+from phasemend.formats._checksums import fletcher8
+from phasemend.formats.decoder import Context, Decoder
+from phasemend.formats.items import Item
+from phasemend.formats.ubx.rawx import RawxDecoder
+from phasemend.formats.ubx.sfrbx import SfrbxDecoder
+
+_RXM_RAWX = b"\x02\x15"
+_RXM_SFRBX = b"\x02\x13"
+_MAX_PAYLOAD_SIZE = 16 + 255 * 32  # the longest RAWX
+
+
+class UbxDecoder(Decoder):
+    NAME = "u-blox UBX"
+    SYNC = b"\xb5\x62"
+    HEADER_SIZE = 6
+    ADVICE = "u-blox UBX without RXM-RAWX; enable that message, and RXM-SFRBX for ephemerides"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._rawx = RawxDecoder(context)
+        self._sfrbx = SfrbxDecoder(context)
+
+    @staticmethod
+    def frame_size(header: bytes) -> int:
+        payload_size = header[4] | header[5] << 8
+        return payload_size + 8 if payload_size <= _MAX_PAYLOAD_SIZE else 0
+
+    @staticmethod
+    def is_intact(frame: bytes) -> bool:
+        return fletcher8(frame[2:-2]) == frame[-2] << 8 | frame[-1]
+
+    def decode(self, frame: bytes) -> list[Item]:
+        message = frame[2:4]
+        if message == _RXM_RAWX:
+            self.usable = True
+            return self._rawx.decode(frame[6:-2])
+        return self._sfrbx.decode(frame[6:-2]) if message == _RXM_SFRBX else []

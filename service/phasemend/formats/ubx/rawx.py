@@ -1,0 +1,122 @@
+"""UBX-RXM-RAWX as epochs, with the time tag moved onto the receiver's nominal rate."""
+
+import struct
+from math import gcd
+
+import numpy as np
+
+from phasemend.formats.decoder import Context
+from phasemend.formats.items import Item
+from phasemend.formats.locks import LockWatch
+from phasemend.formats.rows import empty_rows
+from phasemend.formats.ubx import _rawx
+from phasemend.gnss.epoch import Epoch, Ints
+from phasemend.gnss.signals import LIGHT_MPS, System, key_of, wavelengths_m
+from phasemend.gnss.time import MS_NS, SECOND_NS, WEEK_NS
+
+# gnssId: (system, RINEX code by sigId), from the interface description's table of signal identifiers.
+SIGNALS = {
+    0: (System.GPS, {0: "1C", 3: "2L", 4: "2S", 6: "5I", 7: "5Q"}),
+    1: (System.SBAS, {0: "1C"}),
+    2: (System.GALILEO, {0: "1C", 1: "1B", 3: "5I", 4: "5Q", 5: "7I", 6: "7Q", 8: "6B", 9: "6C", 10: "6A"}),
+    3: (System.BEIDOU, {0: "2I", 1: "2I", 2: "7I", 3: "7I", 4: "6I", 10: "6I", 5: "1P", 6: "1D", 7: "5P", 8: "5D"}),
+    5: (System.QZSS, {0: "1C", 4: "2S", 5: "2L", 8: "5I", 9: "5Q"}),
+    6: (System.GLONASS, {0: "1C", 2: "2C"}),
+    7: (System.NAVIC, {0: "5A"}),
+}
+_HEAD = struct.Struct("<dHxB4x")  # rcvTow, week, numMeas
+_BLOCK_SIZE = 32
+_SIG_ID_AT = 22
+_MAX_CPSTDEV_M8, _MAX_CPSTDEV_F9 = 5, 14  # RTKLIB's limits
+_USUAL_GRID_MS = 50  # every common rate from 1 to 20 Hz falls on it
+
+
+def _first_keys() -> Ints:
+    """The key of each signal on its system's first satellite, or -1."""
+    keys = np.full((8, 16), -1)
+    for gnss_id, (system, codes) in SIGNALS.items():
+        keys[gnss_id, list(codes)] = [key_of(system << 6, code) for code in codes.values()]
+    return keys
+
+
+_FIRST_KEYS = _first_keys()
+
+
+class TagGrid:
+    """Rounds tags, which sit some milliseconds off, to the measurement rate that their spacing shows."""
+
+    def __init__(self) -> None:
+        self._latest_ns = 0
+        self._step_ms = 0
+        self._interval_ms = 0
+
+    def round(self, week_ns: int) -> int:
+        # To 5 ms, since the receiver steps its clock by 1 ms now and then.
+        step_ms = 5 * round((week_ns - self._latest_ns) / (5 * MS_NS))
+        if 0 < step_ms == self._step_ms and (not self._interval_ms or step_ms % self._interval_ms):
+            self._interval_ms = step_ms
+        self._latest_ns, self._step_ms = week_ns, step_ms
+        if self._interval_ms and not step_ms % self._interval_ms:
+            # Never coarser than this: the ranges move with the tag, and must stay positive.
+            grid_ms = self._interval_ms if self._interval_ms <= 125 else gcd(self._interval_ms, 100)
+        else:
+            grid_ms = _USUAL_GRID_MS if step_ms % _USUAL_GRID_MS == 0 or not 0 < step_ms <= 125 else step_ms
+        grid_ns = grid_ms * MS_NS
+        return (week_ns + grid_ns // 2) // grid_ns * grid_ns
+
+
+class RawxDecoder:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._locks = LockWatch()
+        self._grid = TagGrid()
+        self._names_signals = False  # an M8 leaves sigId zero
+
+    def decode(self, payload: bytes) -> list[Item]:
+        context, blocks = self._context, payload[_HEAD.size :]
+        week_s, week, count = _HEAD.unpack_from(payload) if len(payload) >= _HEAD.size else (-1, 0, 0)
+        if len(blocks) != count * _BLOCK_SIZE or not 0 <= week_s <= WEEK_NS / SECOND_NS + 1:
+            context.counts.dropped_messages += 1
+            return context.once("malformed_message", "a UBX RXM-RAWX message has an impossible length or time")
+
+        self._names_signals = self._names_signals or any(blocks[_SIG_ID_AT::_BLOCK_SIZE])
+        max_cpstdev = context.options.ublox_max_cpstdev
+        if max_cpstdev is None:
+            max_cpstdev = _MAX_CPSTDEV_F9 if self._names_signals else _MAX_CPSTDEV_M8
+        shift_geo = context.options.ublox_beidou_geo_half_cycle
+        ints, floats, flags = empty_rows(count)
+        count, unknown = _rawx.unpack(
+            blocks, _FIRST_KEYS, max_cpstdev, shift_geo, self._names_signals, ints, floats, flags
+        )
+
+        measured_ns = round(week_s * SECOND_NS)
+        week_ns = self._grid.round(measured_ns)
+        gpst_ns = week * WEEK_NS + week_ns
+        if week:  # a cold receiver counts from week 0
+            context.calendar.set(gpst_ns)
+        context.binary_gpst_ns = gpst_ns
+
+        key, channel = ints[0, :count], ints[1, :count]
+        wavelength_m = wavelengths_m(key, channel)
+        code_m, phase_m, rate_mps = floats[0, :count], floats[1, :count], floats[2, :count]
+        phase_m *= wavelength_m
+        rate_mps *= -wavelength_m
+        floats[:2, :count] += (week_ns - measured_ns) * LIGHT_MPS / SECOND_NS
+        epoch = Epoch(
+            gpst_ns=gpst_ns,
+            week_known=week > 0,
+            key=key,
+            channel=channel,
+            wavelength_m=wavelength_m,
+            code_m=code_m,
+            phase_m=phase_m,
+            rate_mps=rate_mps,
+            cn0_dbhz=floats[3, :count],
+            lost=self._locks.lost(gpst_ns, key, phase_m, ints[2, :count], ints[3, :count]),
+            half_unknown=flags[0, :count],
+            half_applied=flags[1, :count],
+            station_id=context.station_id,
+        )
+        if unknown:
+            return [*context.once("unknown_signal", "RXM-RAWX signals that MSM has no number for are left out"), epoch]
+        return [epoch]
