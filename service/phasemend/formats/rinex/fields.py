@@ -24,7 +24,7 @@ def has_label(line: str, label: str) -> bool:
 
 def read_version(line: str, line_number: int) -> Version:
     if not has_label(line, VERSION_LABEL):
-        raise error_at(line_number, f"expected '{VERSION_LABEL}', but found {line.strip()[:40]!a}")
+        raise error_at(line_number, f"expected '{VERSION_LABEL}' at the end of {line.strip()[:100]!a}")
     try:
         number = float(line[:20])
     except ValueError:
