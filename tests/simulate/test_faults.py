@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from phasemend.formats.reader import Reader
 
 from phasemend.formats.options import InputOptions
+from phasemend.formats.reader import Reader
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.signals import key_of, satellite_of
 from phasemend.simulate.receiver import satellites_in_view, simulate
