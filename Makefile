@@ -4,7 +4,9 @@ KERNEL_SOURCES := $(shell find service -name '*.c' -o -name '*.h')
 
 .PHONY: setup demo test lint format clean
 
-setup: .venv/.kernels
+# A second make sees that a fresh install has just built the kernels.
+setup: .venv/.installed
+	@$(MAKE) --no-print-directory --silent .venv/.kernels
 
 demo: setup
 	$(BIN)/phasemend demo
@@ -30,8 +32,7 @@ clean:
 	$(BIN)/pip install --quiet --disable-pip-version-check 'setuptools>=74.1' --editable .
 	touch $@ .venv/.kernels
 
-# The install has just built the kernels, so this runs only after an edit.
-.venv/.kernels: setup.py $(KERNEL_SOURCES) | .venv/.installed
+.venv/.kernels: setup.py $(KERNEL_SOURCES)
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 
