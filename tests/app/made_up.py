@@ -1,8 +1,8 @@
 """A small MSM7 stream of one still receiver, for tests that need valid input and no recording."""
 
 import numpy as np
-from phasemend.formats.rtcm.encoder import encode_epoch
 
+from phasemend.formats.rtcm.encoder import encode_epoch
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.signals import NO_CHANNEL, key_of, satellite_of, wavelengths_m
 from phasemend.gnss.time import SECOND_NS
