@@ -1,7 +1,8 @@
 """Which week a stream is in, since RTCM observations carry only the time of week.
 
-The best source wins: a given date or the receiver's own week, then ephemerides, then the host's clock. With none,
-time counts from the stream's first week. Time may therefore jump by whole weeks when a better source turns up.
+The best source wins: the receiver's own week, then a given date or ephemerides, then the host's clock. With none,
+time counts from the stream's first week. Time may therefore jump by whole weeks when a better source turns up, or
+when several satellites' current ephemerides contradict the week in use.
 """
 
 from enum import IntEnum
@@ -12,7 +13,7 @@ _HOUR_NS = 3600 * SECOND_NS
 _JUMP_NS = _HOUR_NS
 _SETTLED_NS = _HOUR_NS // 4  # a cold receiver has dropped its made-up time by then
 _FRESH_NS = 4 * _HOUR_NS  # how far a current ephemeris's reference time can be from the present
-_DISSENT_LIMIT = 3  # ephemerides in a row that overturn a week which ephemerides gave
+_DISSENT_LIMIT = 3  # satellites; one alone may be sending an ephemeris that is just a week old
 _ERA_MIDDLE_WEEK = 2350  # with nothing to go by, a ten-bit week falls between 2015 and 2034
 
 
@@ -20,8 +21,8 @@ class _Source(IntEnum):
     NONE = 0
     EPHEMERIS_AT_WEEK_TURN = 1
     HOST = 2
-    EPHEMERIS = 3
-    CERTAIN = 4
+    DATE_OR_EPHEMERIS = 3
+    RECEIVER = 4
 
 
 class Calendar:
@@ -31,12 +32,14 @@ class Calendar:
         self._anchor_ns = host_gpst_ns if near_gpst_ns is None else near_gpst_ns
         self._source = _Source.NONE if self._anchor_ns is None else _Source.HOST
         if near_gpst_ns is not None:
-            self._source = _Source.CERTAIN
+            self._source = _Source.DATE_OR_EPHEMERIS
+        self._dated = near_gpst_ns is not None
+        self.date_overturned = False
         self._latest_ns: int | None = None
         self._steady_since_ns = 0
         self._now_s: float | None = None
-        self._ephemerides_ns: list[int] = []
-        self._dissent = 0
+        self._toes_ns: dict[int, int] = {}  # by satellite, since the latest epoch
+        self._dissenters: set[int] = set()
 
     @property
     def week_known(self) -> bool:
@@ -61,14 +64,14 @@ class Calendar:
     def set(self, gpst_ns: int) -> None:
         """The receiver has stated the whole time."""
         self._anchor_ns = self._latest_ns = self._steady_since_ns = gpst_ns
-        self._source = _Source.CERTAIN
+        self._source = _Source.RECEIVER
 
     def place(self, remainder_ns: int, period_ns: int = WEEK_NS) -> int:
         """The whole time of a new epoch, from its time of week or of day."""
-        if self._ephemerides_ns and period_ns == WEEK_NS:
-            for toe_ns in self._ephemerides_ns:
-                self._weigh(toe_ns, remainder_ns)
-            self._ephemerides_ns.clear()
+        if self._toes_ns and period_ns == WEEK_NS:
+            for satellite, toe_ns in self._toes_ns.items():
+                self._weigh(satellite, toe_ns, remainder_ns)
+            self._toes_ns.clear()
         if self._anchor_ns is None:
             self._anchor_ns = remainder_ns
         latest_ns = self._latest_ns
@@ -85,7 +88,7 @@ class Calendar:
     def full_week(self, week: int) -> int:
         """A GPS week from its ten bits."""
         near_week = _ERA_MIDDLE_WEEK
-        if self._anchor_ns is not None and self._source >= _Source.EPHEMERIS:
+        if self._anchor_ns is not None and self._source >= _Source.DATE_OR_EPHEMERIS:
             near_week = self._anchor_ns // WEEK_NS
         elif self._anchor_ns is not None and self._source == _Source.HOST:
             near_week = max(near_week, self._anchor_ns // WEEK_NS - 500)  # a replay is from the past
@@ -100,22 +103,23 @@ class Calendar:
                 return moved_ns
         return stated_ns
 
-    def note_ephemeris(self, stated_toe_ns: int) -> None:
+    def note_ephemeris(self, satellite: int, stated_toe_ns: int) -> None:
         """Evidence of the week, which the next epoch weighs."""
-        if self._source < _Source.CERTAIN:
-            self._ephemerides_ns = [*self._ephemerides_ns[-15:], stated_toe_ns]
+        if self._source < _Source.RECEIVER:
+            self._toes_ns[satellite] = stated_toe_ns
 
-    def _weigh(self, toe_ns: int, week_ns: int) -> None:
+    def _weigh(self, satellite: int, toe_ns: int, week_ns: int) -> None:
         gpst_ns = nearest(week_ns, WEEK_NS, toe_ns)
         if abs(gpst_ns - toe_ns) > _FRESH_NS:
             return  # the ephemeris is stale, or the receiver's time is made up
-        source = _Source.EPHEMERIS
+        source = _Source.DATE_OR_EPHEMERIS
         if toe_ns % WEEK_NS <= _FRESH_NS // 2 or gpst_ns // WEEK_NS != toe_ns // WEEK_NS:
             source = _Source.EPHEMERIS_AT_WEEK_TURN
             gpst_ns = max(gpst_ns, toe_ns - toe_ns % WEEK_NS + week_ns)  # DF076 is the week of transmission
-        if source == self._source == _Source.EPHEMERIS:
-            agrees = abs(gpst_ns - (self.present_ns or 0)) < WEEK_NS // 2
-            self._dissent = 0 if agrees else self._dissent + 1
-        if source > self._source or self._dissent >= _DISSENT_LIMIT:
+        if source == self._source == _Source.DATE_OR_EPHEMERIS:
+            agrees = abs(gpst_ns - (self._anchor_ns or 0)) < WEEK_NS // 2
+            self._dissenters = set() if agrees else self._dissenters | {satellite}
+        if source > self._source or len(self._dissenters) >= _DISSENT_LIMIT:
             self._anchor_ns = self._latest_ns = self._steady_since_ns = gpst_ns
-            self._source, self._dissent = source, 0
+            self._source, self._dissenters = source, set()
+            self.date_overturned = self._dated

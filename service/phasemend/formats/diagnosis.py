@@ -12,7 +12,6 @@ _SIGHTINGS = (
     (rb"(?i)<!doctype html|<html", "an HTML page; check the address"),
     (rb"\AHTTP/\d", "an HTTP reply; for a caster, use an ntrip:// address"),
     (rb"(?m)^.{20}[NGHEL].{39}RINEX VERSION / TYPE", "a RINEX navigation file; give it with --nav"),
-    (rb"COMPACT RINEX", "Hatanaka-compressed RINEX; expand it first"),
     (rb"RINEX VERSION / TYPE", "a RINEX file without observations that can be read"),
     (
         rb"\$@..[\0-\xff][\x0f\x10\x17\x2f\x30\x37\x4f\x50\x57].[\0-\x0f]",

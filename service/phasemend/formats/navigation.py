@@ -87,6 +87,7 @@ class NavigationDecoder:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
         self._parts: dict[tuple[int, Layout], dict[int, tuple[int, int, int, int]]] = {}
+        self._joined: dict[tuple[int, Layout], int] = {}
         self._latest: dict[tuple[int, Layout], Ephemeris] = {}
 
     def lnav(self, satellite: int, bits: int) -> Ephemeris | None:
@@ -160,7 +161,7 @@ class NavigationDecoder:
         frame_id: int = 0,
         span_ns: int = _STALE_NS,
     ) -> dict[str, float] | None:
-        """Keep the last `width` bits as a part. Once all `numbers` of one frame are in, read them and start again."""
+        """Keep the last `width` bits as a part. Once all `numbers` of one frame are in, read them if they are new."""
         if number not in numbers:
             return None
         present_ns = self._calendar.present_ns or 0
@@ -174,7 +175,9 @@ class NavigationDecoder:
             if part_frame_id != frame_id or abs(present_ns - received_ns) > span_ns:
                 return None
             joined = joined << part_width | part
-        parts.clear()
+        if self._joined.get((satellite, layout)) == joined:
+            return None
+        self._joined[satellite, layout] = joined
         return layout.read(joined, layout.width)
 
     def _galileo(self, satellite: int, layout: Layout, values: dict[str, float] | None) -> Ephemeris | None:
@@ -194,7 +197,7 @@ class NavigationDecoder:
         toe_gpst_ns = start_ns + nearest(int(values["toe_s"]) * SECOND_NS, WEEK_NS, sent_s * SECOND_NS)
         ephemeris = broadcast.kepler_of(satellite, values, toe_gpst_ns)
         if ephemeris and not ephemeris.health:
-            self._calendar.note_ephemeris(toe_gpst_ns)
+            self._calendar.note_ephemeris(satellite, toe_gpst_ns)
         return self._if_new(layout, ephemeris)
 
     def _if_new(self, layout: Layout, ephemeris: Ephemeris | None) -> Ephemeris | None:

@@ -4,6 +4,8 @@ The items don't depend on how the bytes are cut into pieces. Only `poll` and `fl
 an epoch. Memory is bounded on any input.
 """
 
+from typing import TYPE_CHECKING
+
 from phasemend.formats import rinex
 from phasemend.formats.calendar import Calendar
 from phasemend.formats.decoder import Context, Counts, Decoder
@@ -12,12 +14,14 @@ from phasemend.formats.errors import FormatError
 from phasemend.formats.framing import Framer
 from phasemend.formats.items import Item
 from phasemend.formats.options import InputOptions
-from phasemend.formats.rinex.observations import ObservationDecoder
 from phasemend.formats.rtcm.decoder import RtcmDecoder
 from phasemend.formats.sources import SourcePicker
 from phasemend.formats.ubx.decoder import UbxDecoder
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
+
+if TYPE_CHECKING:
+    from phasemend.formats.rinex.observations import ObservationDecoder
 
 DECODERS: tuple[type[Decoder], ...] = (RtcmDecoder, UbxDecoder)
 
@@ -123,6 +127,9 @@ class Reader:
     def _try_rinex(self) -> list[Item]:
         if self._rinex or self._framed_by or not rinex.looks_like_rinex(self._start):
             return []
+        # Imported late, to spare binary streams the start-up time.
+        from phasemend.formats.rinex.observations import ObservationDecoder
+
         self._rinex = ObservationDecoder(self._context.channels)
         self.counts.skipped_bytes = self.counts.bad_checksums = 0
         return self._decode(self._start)

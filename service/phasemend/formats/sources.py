@@ -7,9 +7,9 @@ import numpy as np
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.time import SECOND_NS, WEEK_NS, nearest
 
-# Both limits must pass, so that neither a faster rate nor one lost epoch makes the source change.
-_SILENT_NS = 5 * SECOND_NS
-_SILENT_EPOCHS = 3
+# Both limits must pass, so that neither a faster rate nor a patchy link makes the source change.
+_SILENT_NS = 10 * SECOND_NS
+_SILENT_EPOCHS = 10
 
 
 class SourcePicker:

@@ -14,7 +14,7 @@ from phasemend.formats.rtcm import _msm
 from phasemend.formats.rtcm.headers import DAY_MS, GLONASS, Header, week_ms_of
 from phasemend.gnss.epoch import Epoch, Ints
 from phasemend.gnss.signals import wavelengths_m
-from phasemend.gnss.time import DAY_NS, MS_NS
+from phasemend.gnss.time import DAY_NS, MS_NS, to_calendar
 
 _PREFERENCE = {7: 0, 5: 1, 6: 2, 4: 3}  # between copies of a signal: Doppler first, then resolution
 _MAX_MESSAGES = 128
@@ -114,6 +114,10 @@ class Assembler:
             station_id=headers[0].station_id,
             msm_tags=headers,
         )
+        if self._context.calendar.date_overturned:
+            self._context.calendar.date_overturned = False
+            message = f"the stream's ephemerides contradict the given date, so {to_calendar(gpst_ns):%Y-%m-%d} is used"
+            return [*self._context.once("wrong_date", message), epoch]
         return [epoch]
 
     def _place(self, headers: tuple[Header, ...]) -> int:

@@ -62,16 +62,18 @@ class RtcmDecoder(Decoder):
         if header.station_id != self._station_id:
             items = self.flush()
             self._start_station(header.station_id)
-        leap_s = self.context.calendar.leap_s if self._leap.leap_s is None else self._leap.leap_s
-        self._leap.watch(header)
-        if self._leap.leap_s not in (None, leap_s):
-            items += self.context.once(
-                "leap_seconds",
-                f"the station's GLONASS time tags use {self._leap.leap_s} leap seconds, not {leap_s}; they are "
-                "relayed as they are, so an engine may reject GLONASS",
-            )
+        expected_s = self.context.calendar.leap_s
+        leap_s = expected_s if self._leap.leap_s is None else self._leap.leap_s
+        self._leap.watch(header, expected_s)
+        if self._leap.leap_s is not None and self._leap.leap_s != leap_s:
+            leap_s = self._leap.leap_s
             self._assembler.forget_times()
-            leap_s = self._leap.leap_s or 0
+            if leap_s != expected_s:
+                items += self.context.once(
+                    "leap_seconds",
+                    f"the station's GLONASS time tags use {leap_s} leap seconds, not {expected_s}; they are "
+                    "relayed as they are, so an engine may reject GLONASS",
+                )
         day_ms = week_ms_of(header.system, header.tag, leap_s) % DAY_MS
         if header.msm >= 4:
             return items + self._legacy.add_msm(day_ms) + self._assembler.add(header, frame, day_ms, leap_s)

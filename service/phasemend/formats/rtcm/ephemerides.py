@@ -75,7 +75,7 @@ class EphemerisDecoder:
             self._known[payload] = self._read(number, payload)
         ephemeris, stated_toe_ns = self._known[payload]
         if ephemeris and not ephemeris.health and stated_toe_ns is not None:
-            self._calendar.note_ephemeris(stated_toe_ns)
+            self._calendar.note_ephemeris(ephemeris.satellite, stated_toe_ns)
         return ephemeris
 
     def _read(self, number: int, payload: bytes) -> tuple[Ephemeris | None, int | None]:
@@ -90,6 +90,8 @@ class EphemerisDecoder:
         satellite = system << 6 | int(values["prn"]) - 1
         if system == System.GLONASS:
             return broadcast.glonass_of(satellite, int(values["channel_plus_7"]) - 7, values, self._calendar), None
+        if system == System.QZSS:
+            values["l2p_data_off"] = 1  # 1044 leaves it out, since QZSS has no P code
         start_ns = broadcast.week_start_ns(system, int(values["week"]), self._calendar)
         toe_ns = int(values["toe_s"]) * SECOND_NS
         return broadcast.kepler_of(

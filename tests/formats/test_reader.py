@@ -1,0 +1,153 @@
+"""Framing, format detection and the choice between two sources."""
+
+from itertools import pairwise
+from random import Random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from formats import made
+from formats.made import block, comparable, epochs, legacy, msm, notices, rawx, read, reader, times_ms, ubx
+from phasemend.formats.errors import FormatError
+from phasemend.formats.options import InputOptions
+from phasemend.formats.rtcm.encoder import encode_epoch
+from phasemend.formats.rtcm.frames import frame_of
+from phasemend.formats.rtcm.headers import OBSERVATION_MESSAGES
+from support import recording
+
+NMEA = b"$GNGGA,120000.00,,,,,0,00,99.99,,,,,,*7B\r\n"
+
+
+def outcome(data, sizes):
+    source, items, at = reader(None), [], 0
+    while at < len(data):
+        size = next(sizes)
+        items += source.feed(data[at : at + size], 0.0)
+        at += size
+    return [comparable(item) for item in items + source.flush()], source.counts, source.format_name
+
+
+def assert_cuts_do_not_matter(data, seed):
+    random = Random(seed)
+    pieces = iter(lambda: random.choice([1, 2, 7, 100, 3000]), None)
+    assert outcome(data, pieces) == outcome(data, iter([len(data)]))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "streams/msm7-among-ubx-nmea.rtcm3.gz",
+        "streams/msm5-msm7-legacy-at-once.rtcm3.gz",
+        "streams/msm7-alloy.http-chunked.gz",
+        "streams/station-changes.rtcm3.gz",
+        "streams/sourcetable.txt.gz",
+        "static-m8p/base.ubx.gz",
+        "drone-l1/rover.obs.gz",
+    ],
+)
+def test_a_recording_reads_the_same_in_pieces(name):
+    assert_cuts_do_not_matter(recording(name)[:150_000], 1)
+
+
+def numbered(number, tail):
+    return frame_of((number << 4).to_bytes(2) + tail)
+
+
+FRAGMENTS = st.one_of(
+    st.binary(max_size=30),
+    st.sampled_from([b"\xd3\x00", b"\xb5", b"\xb5\x62\x02\x15", NMEA, msm()[:20], legacy(), rawx(0, block())]),
+    st.builds(msm, at_ms=st.integers(0, 3), more=st.booleans()),
+    st.builds(numbered, st.sampled_from([*OBSERVATION_MESSAGES, 1019, 1020, 1033, 1042, 1046]), st.binary(max_size=90)),
+    st.builds(made.patched, st.just(msm()), st.integers(12, 250), st.just(8), st.integers(0, 255)),
+    st.builds(rawx, st.integers(0, 999), st.binary(min_size=32, max_size=32)),
+    st.builds(ubx, st.sampled_from([b"\x02\x15", b"\x02\x13"]), st.binary(max_size=48)),
+)
+
+
+@given(st.lists(FRAGMENTS, max_size=25), st.integers())
+def test_any_mixture_reads_the_same_in_pieces_and_can_be_written(fragments, seed):
+    data = b"".join(fragments)
+    assert_cuts_do_not_matter(data, seed)
+    for epoch in epochs(read(data)):
+        assert np.array_equal(read(encode_epoch(epoch))[0].key, epoch.key)
+
+
+def test_framing_recovers_and_counts():
+    damaged = bytearray(msm(at_ms=1000))
+    damaged[12] ^= 1
+    noise = [NMEA, bytes(damaged), msm(at_ms=2000)[:15], b"\xd3\x03\xff"]
+    source = reader()
+    items = source.feed(noise[0] + msm() + noise[1] + noise[2] + msm(at_ms=3000) + noise[3] + msm(at_ms=4000))
+    assert times_ms(items + source.flush()) == [0, 3000, 4000]
+    assert (source.counts.frames, source.counts.bad_checksums) == (3, 2)
+    assert source.counts.skipped_bytes == sum(map(len, noise))
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (b"", "empty"),
+        (NMEA * 3, "only NMEA"),
+        (b"HTTP/1.1 404 Not Found\r\n\r\n<!DOCTYPE html>", "HTML"),
+        (b"SOURCETABLE 200 OK\r\n", "sourcetable"),
+        (NMEA + ubx(b"\x01\x07", bytes(92)), "without RXM-RAWX"),
+        (b"\x1f\x8b\x08", "gzip"),
+        (b"hello\n\x1b", r"starts with b'hello\\n\\x1b'"),
+    ],
+)
+def test_unusable_input_is_described(data, words):
+    source = reader()
+    assert source.feed(data) + source.flush() == []
+    with pytest.raises(FormatError, match=f"{words}.*Supported: RTCM"):
+        source.check_format()
+
+
+def test_a_navigation_file_is_refused_as_one():
+    with pytest.raises(FormatError, match="--nav"):
+        read(recording("drone-l1/rover.nav.gz"))
+
+
+def test_a_live_stream_hears_once_that_it_is_unusable_and_may_still_recover():
+    source = reader()
+    assert notices(item for _ in range(1000) for item in source.feed(NMEA)) == ["unusable_input"]
+    assert source.format_name is None
+    assert times_ms(source.feed(msm())) == [0]
+    source.check_format()
+    assert source.format_name == "RTCM 3"
+
+
+def test_rinex_is_recognised():
+    source = reader()
+    assert epochs(source.feed(recording("drone-l1/rover.obs.gz")[:20_000]))
+    source.check_format()
+    assert (source.format_name, source.counts.skipped_bytes) == ("RINEX", 0)
+
+
+def test_of_two_sources_the_first_is_kept_until_it_falls_silent():
+    frames = [rawx(1000 * at, block()) * (at < 5 or at > 20) + msm(at_ms=1000 * at) for at in range(25)]
+    items = read(frames)
+    assert times_ms(items) == [1000 * at for at in (*range(5), *range(14, 25))]
+    assert [item.msm_tags is None for item in items] == [True] * 5 + [False] * 11
+    assert [at for at, item in enumerate(items) if item.lost[0]] == [0, 5]
+
+
+def test_a_patchy_base_with_rawx_and_msm_gives_each_epoch_once():
+    items = read(recording("static-m8p/base.ubx.gz"), None)
+    pairs = list(pairwise(epochs(items)))
+    assert min(after.gpst_ns - before.gpst_ns for before, after in pairs) > 0.99e9
+    assert sum((before.msm_tags is None) != (after.msm_tags is None) for before, after in pairs) <= 1
+    assert notices(items) == []
+
+
+def test_rawx_silences_legacy_and_takes_the_stations_id():
+    position = frame_of((1005 << 12 | 42).to_bytes(3) + bytes(16))
+    items = read([position, legacy(station_id=42), rawx(0, block()), legacy(1000, station_id=42)])
+    assert (made.relayed(items), epochs(items)[0].station_id) == ([position], 42)
+
+
+@pytest.mark.parametrize("setting", [{"epoch_timeout_s": 0}, {"ublox_max_cpstdev": 16}])
+def test_a_bad_option_is_named(setting):
+    with pytest.raises(ValueError, match=next(iter(setting))):
+        InputOptions(**setting)
