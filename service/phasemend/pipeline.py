@@ -18,6 +18,7 @@ from phasemend.repair.calibration import Calibration
 from phasemend.repair.events import Event
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.repairer import Repairer
+from phasemend.repair.status import RepairStatus
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +74,9 @@ class Pipeline:
 
     def calibration(self) -> Calibration:
         return self.repairer.calibration()
+
+    def status(self) -> RepairStatus:
+        return self.repairer.status()
 
     def _handle(self, items: list[Item]) -> list[Output]:
         outputs: list[Output] = []

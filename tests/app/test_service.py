@@ -145,7 +145,7 @@ async def test_named_streams_save_their_own_state_while_running(tmp_path):
 
 async def test_a_second_stream_supplies_ephemerides_to_every_stream(monkeypatch):
     data, added = recording("streams/one-of-each-type.rtcm3.gz"), []
-    monkeypatch.setattr(Pipeline, "add_ephemeris", lambda pipeline, ephemeris: added.append(pipeline))
+    monkeypatch.setattr(Pipeline, "add_ephemeris", lambda pipeline, ephemeris, live: added.append(pipeline))
     async with running({"nav": "tcpsvr://:0", "streams": {"a": LISTENERS, "b": LISTENERS}}) as seen:
         [feed] = seen.service.nav_feeds
         async with client(feed.source.port) as (_, sender):

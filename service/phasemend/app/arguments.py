@@ -53,6 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
     calibration.add_argument("--state", type=Path, metavar="DIR", help="the stream's state folder")
 
     commands.add_parser("demo", help="watch it work on a simulated receiver")
+    commands.add_parser("simulate", help="be a simulated receiver, on a port or into a file")
     return parser
 
 

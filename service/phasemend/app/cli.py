@@ -42,6 +42,10 @@ def _run(argv: list[str]) -> int:
         from phasemend.app.demo import run_demo
 
         return run_demo(argv[1:])
+    if argv[:1] == ["simulate"]:
+        from phasemend.app.demo import run_simulate
+
+        return run_simulate(argv[1:])
     from phasemend.app.arguments import build_parser
 
     parser = build_parser()

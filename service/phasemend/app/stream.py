@@ -61,7 +61,7 @@ class Stream:
             self._on_break()
 
     def add_ephemeris(self, ephemeris: Ephemeris) -> None:
-        self.pipeline.add_ephemeris(ephemeris)
+        self.pipeline.add_ephemeris(ephemeris, live=True)
 
     def calibration(self) -> Calibration:
         return self.pipeline.calibration()

@@ -15,8 +15,10 @@ from phasemend.formats.framing import Framer
 from phasemend.formats.items import Item
 from phasemend.formats.options import InputOptions
 from phasemend.formats.rtcm.decoder import RtcmDecoder
+from phasemend.formats.rtcm.repeater import EphemerisRepeater
 from phasemend.formats.sources import SourcePicker
 from phasemend.formats.ubx.decoder import UbxDecoder
+from phasemend.gnss.ephemeris import Ephemeris
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
 
@@ -38,6 +40,7 @@ class Reader:
         self._decoders = [decoder(self._context) for decoder in DECODERS]
         self._framer = Framer(self._decoders, self._context.counts)
         self._picker = SourcePicker()
+        self._repeater = EphemerisRepeater()
         self._rinex: ObservationDecoder | None = None
         self._framed_by: Decoder | None = None
         self._start = b""  # kept until the input proves usable
@@ -119,8 +122,10 @@ class Reader:
         for item in decoded:
             if not isinstance(item, Epoch):
                 items.append(item)
+                if isinstance(item, Ephemeris) and not isinstance(decoder, RtcmDecoder):
+                    self._repeater.add(item)
             elif epoch := self._picker.admit(decoder.NAME, item):
-                items.append(epoch)
+                items += epoch, *self._repeater.due(epoch)
             else:
                 self.counts.dropped_messages += 1
 

@@ -4,12 +4,12 @@
 
 #define WEEK_S 604800.0
 #define EARTH_RADPS 7.2921151467e-5
-#define PI 3.14159265358979323846
+#define TROPOSPHERE_DOUBT 0.1 /* the share of the delay that weather may add or take */
 
 /* One row of the table that elements.py fills. */
 enum { NONE, KEPLER, BEIDOU_GEO, GLONASS };
 typedef struct {
-    double kind, toe_s, toc_s, clock_s, clock_sps, clock_sps2;
+    double doubt_mps, kind, toe_s, toc_s, clock_s, clock_sps, clock_sps2;
     union {
         struct {
             double mu_m3ps2, earth_radps, system_toe_s, sqrt_a, e, m0, delta_n, omega0, omega_dot, omega, i0, idot;
@@ -54,7 +54,7 @@ static double kepler(const Elements *k, double tk, double *out) {
     out[1] = x * sin(node) + y * cos(i) * cos(node);
     out[2] = y * sin(i);
     if (geo) {
-        double tilt = -5 * PI / 180, turn = k->earth_radps * tk;
+        double tilt = -5 * M_PI / 180, turn = k->earth_radps * tk;
         double tilted = out[1] * cos(tilt) + out[2] * sin(tilt);
         out[2] = out[2] * cos(tilt) - out[1] * sin(tilt);
         out[1] = tilted * cos(turn) - out[0] * sin(turn);
@@ -114,7 +114,9 @@ static double marini(double sine, const double *c) {
 /* Niell's mapping functions, with the zenith delays following the height since they were computed. */
 static double slant_m(const Troposphere *t, double sine, double climb_m) {
     static const double height_terms[3] = {2.53e-5, 5.49e-3, 1.14e-3};
-    sine = fmax(sine, 0.03);
+    /* They were fitted down to 3°. Below about 1.5° the delay grows by 28% a degree instead. */
+    const double lowest_sine = 0.026;
+    if (sine < lowest_sine) return slant_m(t, lowest_sine, climb_m) * exp(16 * (lowest_sine - fmax(sine, -0.03)));
     double dry = marini(sine, t->dry) + (1 / sine - marini(sine, height_terms)) * t->height_m / 1000;
     return t->dry_m * dry * (1 - climb_m / 8400) + t->wet_m * marini(sine, t->wet) * (1 - climb_m / 2700);
 }
@@ -129,15 +131,14 @@ KERNEL(state) {
     Py_RETURN_NONE;
 }
 
-/* look(table, satellites, time_s, position_m, troposphere, mask_sine, views): fills the view of each listed
+/* look(table, satellites, time_s, position_m, troposphere, views): fills the view of each listed
  * satellite that has elements, for a signal received at time_s by an antenna at rest. The others get NaN. */
 KERNEL(look) {
     Elements *table = (Elements *)take_floats(call, SATELLITE_COUNT * sizeof(Elements) / 8);
     int64_t *satellites = take_ints(call, ANY_LENGTH), count = call->length;
     double time_s = take_float(call), *antenna = take_floats(call, 3);
     Troposphere *air = (Troposphere *)take_floats(call, sizeof(Troposphere) / 8);
-    double mask_sine = take_float(call);
-    View *views = (View *)take_floats(call, SATELLITE_COUNT * sizeof(View) / 8);
+    View *views = (View *)take_floats(call, VIEWS_LENGTH);
     if (call->failed) return NULL;
     for (View *view = views; view < views + SATELLITE_COUNT; view++) view->range_m = view->rate_mps = view->sine_elevation = NAN;
     double climb_m = fmin(fmax(dot(air->up, antenna) - dot(air->up, air->origin_m), -1000), 1000);
@@ -163,12 +164,12 @@ KERNEL(look) {
         double receding_mps = dot(e, v) + EARTH_RADPS * travel_s * (e[0] * v[1] - e[1] * v[0]);
         double inertial_mps = receding_mps + EARTH_RADPS * (e[1] * at[0] - e[0] * at[1]);
         view->sine_elevation = dot(e, air->up);
-        if (view->sine_elevation < mask_sine) continue;
         double delay_m = slant_m(air, view->sine_elevation, climb_m);
         double sine_rate = (dot(v, air->up) - receding_mps * view->sine_elevation) / distance_m;
         view->range_m = distance_m + delay_m - LIGHT_MPS * s.clock_s;
-        view->rate_mps = receding_mps * (1 - inertial_mps / LIGHT_MPS) - LIGHT_MPS * s.clock_sps +
-                         slant_m(air, view->sine_elevation + sine_rate, climb_m) - delay_m;
+        double delay_mps = slant_m(air, view->sine_elevation + sine_rate, climb_m) - delay_m;
+        view->rate_mps = receding_mps * (1 - inertial_mps / LIGHT_MPS) - LIGHT_MPS * s.clock_sps + delay_mps;
+        view->doubt_mps = k->doubt_mps + TROPOSPHERE_DOUBT * fabs(delay_mps);
     }
     Py_RETURN_NONE;
 }

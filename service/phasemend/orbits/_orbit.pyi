@@ -7,7 +7,6 @@ def look(
     time_s: float,
     position_m: Floats,
     troposphere: Floats,
-    mask_sine: float,
     views: Floats,
     /,
 ) -> None: ...

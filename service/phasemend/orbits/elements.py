@@ -10,7 +10,9 @@ from phasemend.gnss.signals import System
 from phasemend.gnss.time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, WEEK_NS
 from phasemend.orbits import _orbit
 
-ELEMENT_COUNT = 24
+ELEMENT_COUNT = 25
+# An unhealthy satellite's orbit is often sound, but has to prove it.
+_UNHEALTHY_DOUBT_MPS = 0.02
 _KEPLER, _BEIDOU_GEO, _GLONASS = 1, 2, 3
 # Each ICD's own gravitational constant in m³/s² and Earth rotation rate in rad/s.
 _GPS_EARTH = (3.986005e14, 7.2921151467e-5)
@@ -31,12 +33,13 @@ def seconds_of_week(gpst_ns: int) -> float:
 
 def elements_of(e: Ephemeris) -> Floats:
     """The row that `Elements` in _orbit.c describes."""
-    row = np.zeros(ELEMENT_COUNT)
+    elements = np.zeros(ELEMENT_COUNT)
+    elements[0], row = _UNHEALTHY_DOUBT_MPS * bool(e.health), elements[1:]
     toe_s = seconds_of_week(e.toe_gpst_ns)
     if isinstance(e, GlonassEphemeris):
         row[:6] = _GLONASS, toe_s, toe_s, -e.tau_s, e.gamma, 0
         row[6:15] = *e.position_ecef_m, *e.velocity_ecef_mps, *e.acceleration_ecef_mps2
-        return row
+        return elements
     system = System(e.satellite >> 6)
     beidou = system == System.BEIDOU
     # BeiDou numbers get reassigned, so GEO is told by its orbit: high, and near the equator.
@@ -46,7 +49,7 @@ def elements_of(e: Ephemeris) -> Floats:
     row[9:13] = e.sqrt_a_sqrtm, e.eccentricity, e.m0_rad, e.delta_n_radps
     row[13:18] = e.omega0_rad, e.omega_dot_radps, e.omega_rad, e.i0_rad, e.idot_radps
     row[18:] = e.cuc_rad, e.cus_rad, e.crc_m, e.crs_m, e.cic_rad, e.cis_rad
-    return row
+    return elements
 
 
 def satellite_state(ephemeris: Ephemeris, gpst_ns: int) -> SatelliteState:

@@ -30,7 +30,7 @@ class Navigation:
         self.version += 1
 
     def select(self, satellite: int, gpst_ns: int, week_known: bool = True) -> Ephemeris | None:
-        """The nearest in time; None if that one is too old or says that the satellite is unhealthy."""
+        """The nearest in time; None if that one is too old. The caller minds its health."""
 
         def age_ns(ephemeris: Ephemeris) -> int:
             toe_ns = ephemeris.toe_gpst_ns
@@ -38,7 +38,7 @@ class Navigation:
 
         choices = [*self._live.get(satellite, {}).values(), *self._loaded.get(satellite, {}).values()]
         best = min(choices, key=age_ns, default=None)
-        if best is None or best.health:
+        if best is None:
             return None
         return (
             best

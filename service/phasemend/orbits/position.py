@@ -3,7 +3,7 @@
 import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Floats
-from phasemend.orbits.sky import RANGE, TOWARD, Sky, empty_views
+from phasemend.orbits.sky import DOUBT, RANGE, TOWARD, TRUSTED_DOUBT_MPS, Sky, empty_views
 
 _MIN_SATELLITES = 5
 _WORST_SCATTER_M = 100.0
@@ -19,7 +19,7 @@ def locate(sky: Sky, epoch: Epoch, start_ecef_m: Floats | None, clock_m: float) 
     for _ in range(8):
         sky.look(satellites, epoch.gpst_ns, clock_m, position_m, views)
         seen = views[satellites]
-        known = np.isfinite(seen[:, RANGE])
+        known = np.isfinite(seen[:, RANGE]) & (seen[:, DOUBT] < TRUSTED_DOUBT_MPS)
         if np.count_nonzero(known) < _MIN_SATELLITES:
             return None
         misfit_m = (code_m - seen[:, RANGE] - clock_m)[known]

@@ -1,7 +1,5 @@
 """The satellites as one antenna sees them."""
 
-import math
-
 import numpy as np
 
 from phasemend.gnss.ephemeris import Ephemeris
@@ -14,16 +12,17 @@ from phasemend.orbits.navigation import Navigation
 from phasemend.orbits.troposphere import NO_TROPOSPHERE, troposphere_at
 
 # The columns of a view, as view.h has them.
-RANGE, RATE, TOWARD, SINE_ELEVATION = 0, 1, slice(2, 5), 5
+RANGE, RATE, TOWARD, SINE_ELEVATION, DOUBT = 0, 1, slice(2, 5), 5, 6
+TRUSTED_DOUBT_MPS = 0.015  # beyond this a satellite is unhealthy or on the horizon, and doesn't help place the antenna
 _YEAR_DAYS = 365.2425
 
 
 def empty_views() -> Floats:
-    return np.full((SATELLITE_COUNT, 6), np.nan)
+    return np.full((SATELLITE_COUNT, 7), np.nan)
 
 
 class Sky:
-    """Ephemerides and troposphere change only in `select` and `settle`, so two looks between them can be differenced."""
+    """Its models change only in `select` and `settle`, so two looks between those can be differenced."""
 
     def __init__(self, navigation: Navigation) -> None:
         self.navigation = navigation
@@ -52,9 +51,7 @@ class Sky:
         clock_m: float,
         position_ecef_m: Floats,
         views: Floats,
-        mask_deg: float = -90,
     ) -> None:
-        """Fill `views` for a receiver whose clock reads `gpst_ns`. Satellites below the mask get no range or rate."""
+        """Fill `views` for a receiver whose clock reads `gpst_ns`."""
         time_s = seconds_of_week(gpst_ns) - clock_m / LIGHT_MPS
-        mask_sine = math.sin(math.radians(mask_deg))
-        _orbit.look(self._elements, satellites, time_s, position_ecef_m, self._troposphere, mask_sine, views)
+        _orbit.look(self._elements, satellites, time_s, position_ecef_m, self._troposphere, views)

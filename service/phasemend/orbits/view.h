@@ -9,6 +9,9 @@ typedef struct {
     double rate_mps; /* for an antenna at rest */
     double toward[3];
     double sine_elevation;
+    double doubt_mps; /* how wrong the rate may be, beyond what holds for any satellite */
 } View;
+
+#define VIEWS_LENGTH (SATELLITE_COUNT * sizeof(View) / sizeof(double))
 
 #endif

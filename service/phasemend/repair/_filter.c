@@ -72,7 +72,7 @@ KERNEL(screen) {
     double *wavelength_m = take_floats(call, n), *cn0_dbhz = take_floats(call, n), *rate_mps = take_floats(call, n);
     double *phase_m = take_floats(call, n);
     int64_t *role = take_ints(call, n);
-    View *views = (View *)take_floats(call, SATELLITE_COUNT * 6), *before = (View *)take_floats(call, SATELLITE_COUNT * 6);
+    View *views = (View *)take_floats(call, VIEWS_LENGTH), *before = (View *)take_floats(call, VIEWS_LENGTH);
     double *move = take_floats(call, 4), *motion_cov = take_floats(call, 16);
     if (call->failed) return NULL;
 
@@ -119,7 +119,7 @@ KERNEL(screen) {
 }
 
 /* floats(filter, role, rows, jump_m, cov, facts): each row's jump given the anchors, NaN if nothing ties it to
- * the past, and their covariance. `facts` gets the level's source, the sibling anchors and the fade in dB. */
+ * the past, and their covariance. `facts` gets the level's source, the fade in dB, and the shadow before the jump. */
 KERNEL(floats) {
     Filter *f = take_filter(call);
     int64_t *role = take_ints(call, f ? f->row_count : 0), *rows = take_ints(call, ANY_LENGTH), n = call->length;
@@ -133,7 +133,7 @@ KERNEL(floats) {
         if (rows[i] < 0 || rows[i] >= f->row_count || !f->rows[rows[i]].tied) continue;
         const Row *a = &f->rows[rows[i]];
         const Seen *seen = &f->seen[a->seen];
-        facts[3 * i] = seen->source, facts[3 * i + 1] = seen->locked, facts[3 * i + 2] = a->fade_db;
+        facts[3 * i] = seen->source, facts[3 * i + 1] = a->fade_db, facts[3 * i + 2] = a->signal->shadow_db;
         if (!seen->source && !seen->locked) continue;
         jump_m[i] = a->level_m - seen->given_m;
         for (int j = 0; j <= i; j++) {
@@ -168,8 +168,8 @@ static void learn_noise(Filter *f) {
             double error_m = (others * apart_m + (seen->source ? row->level_m - seen->predicted_m : 0) / seen->predicted_m2) / precision;
             double error_m2 = own_m2 - row->excess_m2 + 1 / precision, recent = row->signal->white.recent;
             double sigmas = clamp(error_m / sqrt(error_m2), -5, 5);
-            white_slope += fmin(learn(f, &row->signal->white, sigmas, 1.5 * row->white_m2 / error_m2, 0), 8), white_count++;
-            if (seen->locked > 1 && row->wavelength_m > 0) own_slope += clamp(sigmas * recent, -4, 4), own_count++;
+            white_slope += fmin(learn(f, &row->signal->white, sigmas, 1.5 * (row->white_m2 + row->growth_m2) / error_m2, 0), 8), white_count++;
+            own_slope += clamp(sigmas * recent, -4, 4), own_count++;
         }
         if (seen->source != BY_GEOMETRY) continue;
         double share = 2 * walk_m2ps(f, seen->number) * (f->time_s - s->seen_s) / total_m2;
@@ -178,7 +178,7 @@ static void learn_noise(Filter *f) {
         *log_walk = clamp(*log_walk + rate * clamp(slope, -4, 4) / 30, -3, 8);
     }
     if (white_count) f->log_white = clamp(f->log_white + rate * white_slope / (white_count + 4), -4, 10);
-    if (own_count) f->own_walk.log_scale = clamp(f->own_walk.log_scale + rate * own_slope / (own_count + 4), -3, 3);
+    if (own_count) f->log_multipath = clamp(f->log_multipath + rate * own_slope / (own_count + 4), -3, 3);
 }
 
 /* A jump that the receiver didn't flag and no slip explains: the model or the signal is worse than was thought. */
@@ -190,7 +190,7 @@ static void distrust(Filter *f, const Row *row) {
     if (seen->locked || !row->tied) return;
     double drift_m2ps2 = fmin(square((row->level_m - seen->given_m) / row->gap_s), 1);
     s->history_cov[1][1] += drift_m2ps2;
-    if (s->slot) f->cov[level_state(s) + 1][level_state(s) + 1] += drift_m2ps2;
+    if (s->slot) f->cov[level_state(s) + DRIFT][level_state(s) + DRIFT] += drift_m2ps2;
 }
 
 /* No signal carries the level on, so it starts again where it was predicted, and absent signals bear the error. */
@@ -202,7 +202,8 @@ static void restart_level(Filter *f, Seen *seen, const Row *strongest) {
     if (!seen->source || s->gauge_m2 > 100) s->generation++, s->gauge_m2 = 0;
     s->mean_dispersion = strongest->dispersion;
     reset_history_level(s, strongest->white_m2);
-    if (dense) reset_state(f, level_state(s), s->level_m, strongest->white_m2);
+    s->multipath_m2 = strongest->multipath_m2;
+    if (dense) reset_level(f, s, strongest->white_m2);
 }
 
 /* update(filter, phase_m, role, views, motion): takes in the LOCKED rows and starts the NEW and MISFIT ones.
@@ -211,7 +212,7 @@ KERNEL(update) {
     Filter *f = take_filter(call);
     double *phase_m = take_floats(call, f ? f->row_count : 0);
     int64_t *role = take_ints(call, f ? f->row_count : 0);
-    View *views = (View *)take_floats(call, SATELLITE_COUNT * 6);
+    View *views = (View *)take_floats(call, VIEWS_LENGTH);
     double *motion = take_floats(call, 20);
     if (call->failed) return NULL;
 
@@ -244,8 +245,8 @@ KERNEL(update) {
         for (int r = seen->first; r < seen->end; r++)
             if (starting[r]) tie(f, &f->rows[r], s, !seen->locked && &f->rows[r] == strongest ? 0 : f->rows[r].white_m2 + level_m2);
         if (!s->slot && f->slots < MAX_SLOTS && !isnan(views[seen->number].range_m)) {
-            join_geometry(f, seen->number);
-            reset_state(f, level_state(s), s->level_m, level_m2);
+            join_geometry(f, seen->number, &views[seen->number]);
+            reset_level(f, s, level_m2);
         }
         s->seen_s = f->time_s, s->rate_mps = seen->rate_mps;
     }

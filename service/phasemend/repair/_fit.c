@@ -1,6 +1,7 @@
 /* Robust estimates of four unknowns, or of one. */
 #include "kernel.h"
 #include "kernel/linear.h"
+#include "orbits/view.h"
 
 #define MAX_ROWS 512
 
@@ -14,19 +15,21 @@ KERNEL(middle) {
     return PyFloat_FromDouble(median(kept, n));
 }
 
-/* fit(views, observed, sigma, out): fits observed = -toward·x + clock by least squares, reweighted
+/* fit(views, mask_sine, trusted_doubt_mps, observed, sigma, out): fits observed = -toward·x + clock by least squares, reweighted
  * so that outliers lose their pull. `views` has a View a row.
  * `out` gets x, its covariance, and the residuals' scale in sigmas. Returns the rows used, or 0 if it failed. */
 KERNEL(fit) {
-    double *views = take_floats(call, ANY_LENGTH);
-    Py_ssize_t rows = call->length / 6;
+    View *views = (View *)take_floats(call, ANY_LENGTH);
+    Py_ssize_t rows = call->length * sizeof(double) / sizeof(View);
+    double mask_sine = take_float(call), trusted_doubt_mps = take_float(call);
     double *observed = take_floats(call, rows), *sigma = take_floats(call, rows);
     double *out = take_floats(call, 21);
     if (call->failed) return NULL;
     double h[MAX_ROWS][4], y[MAX_ROWS], error[MAX_ROWS], sorted[MAX_ROWS], *x = out, *cov = out + 4, scale = 1;
     int n = 0;
     for (Py_ssize_t r = 0; r < rows && n < MAX_ROWS; r++) {
-        const double *toward = views + 6 * r + 2;
+        const double *toward = views[r].toward;
+        if (!(views[r].sine_elevation >= mask_sine && views[r].doubt_mps < trusted_doubt_mps)) continue;
         if (!isfinite(observed[r] + toward[0] + sigma[r])) continue;
         for (int k = 0; k < 4; k++) h[n][k] = (k < 3 ? -toward[k] : 1) / sigma[r];
         error[n] = 0, y[n++] = observed[r] / sigma[r];

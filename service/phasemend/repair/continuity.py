@@ -23,13 +23,13 @@ class Step(NamedTuple):
     step_s: float
     sampled_step_s: float  # in true time, which differs when the clock steps
     code_change_m: Floats  # per row; NaN unless the epoch before had the code too
+    rate_mps: Floats  # Doppler, where its sign is known
     phase_lag_ms: int  # a step of the clock that code took and phase didn't
 
 
 def elapsed_ns(before: Epoch, epoch: Epoch) -> int:
-    if before.week_known != epoch.week_known:
-        return nearest(epoch.gpst_ns, WEEK_NS, before.gpst_ns) - before.gpst_ns
-    return epoch.gpst_ns - before.gpst_ns
+    """Whole weeks don't count: ephemerides may put the week right in mid-stream."""
+    return nearest(epoch.gpst_ns, WEEK_NS, before.gpst_ns) - before.gpst_ns
 
 
 class Continuity:
@@ -64,9 +64,13 @@ class Continuity:
             self._sign_checked_s = time_s
             change_m = np.where(np.isnan(phase_change_m), code_change_m, phase_change_m + lag_ms * MS_M)
             self._check_sign(epoch, change_m / step_s)
+        if before is None:  # its sign can't be told yet
+            return epoch, Step(time_s, step_ns, step_s, step_s, code_change_m, epoch.rate_mps * np.nan, 0)
         if self._any_reversed:
             epoch = replace(epoch, rate_mps=np.where(self.reversed[epoch.key >> 11], -epoch.rate_mps, epoch.rate_mps))
-        return epoch, Step(time_s, step_ns, step_s, max(step_s - clock_ms / 1000, step_s / 2), code_change_m, lag_ms)
+        return epoch, Step(
+            time_s, step_ns, step_s, max(step_s - clock_ms / 1000, step_s / 2), code_change_m, epoch.rate_mps, lag_ms
+        )
 
     def _check_sign(self, epoch: Epoch, change_mps: Floats) -> None:
         """A system with too few satellites to tell follows the rest."""

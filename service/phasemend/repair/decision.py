@@ -22,7 +22,8 @@ from phasemend.repair.tracks import WIDEST_APART_M, Doubt, Tracks, receiver_flag
 
 _APPLIED_CYCLES = -0.5  # what a receiver's own half-cycle shift adds to its phase
 _NOISE_CYCLES = 0.2  # a suspect that comes back this close never slipped
-_REPEAT_S = 9.0
+_REPEAT_S = 6.0
+_YOUNG_S = 2.5
 _OPEN_DATUM_S = 30.0
 
 
@@ -64,7 +65,7 @@ class Decision:
         if memory.synthetic and memory.synthetic.observe(epoch, phase_m, arcs):
             self._synthetic = memory.synthetic
             role[memory.synthetic.half_slips(role == LOCKED)] = SUSPECT
-        memory.filter.screen(self._time_s, epoch, phase_m, role, ahead)
+        memory.filter.screen(self._step, epoch, phase_m, role, ahead)
         for row in np.flatnonzero(role == SUSPECT).tolist():
             self._suspect(row)
         anchored = role == LOCKED
@@ -129,6 +130,9 @@ class Decision:
                 why = "the signal was away too long" if too_long else "its frequency is unknown"
                 self._break(row, "lost_lock", why)
             return None
+        if unknown and not was_unknown and time_s - tracks.start_s[key] < _YOUNG_S:
+            # Some receivers and converters raise the flag an epoch late, so this arc never was resolved.
+            return self._break(row, "half_cycle", "the receiver took back the half cycle of a new arc")
         verdict = bool(was_unknown) and not unknown and not doubt and (not lost or toggles != 0)
         if doubt:
             if lost and time_s - doubt.seen_s > 1.5 * self._step.step_s:  # another return, with its own wait
@@ -174,7 +178,7 @@ class Decision:
             return
         calls = [self._half_cycle(row, doubt.since_s, anchored) for row, doubt in zip(rows, doubts, strict=True)]
         lattices = [self._lattice(row, doubt, call) for row, doubt, call in zip(rows, doubts, calls, strict=True)]
-        offers = [self._synthetic and self._synthetic.slip(row, anchored) for row in rows]
+        offers = [self._synthetic.slip(row, anchored) if self._synthetic else None for row in rows]
         jumps = memory.filter.jumps(self.role, np.array(rows))
         findings, open_bands = weigh(epoch, np.array(rows), jumps, lattices, offers, free_clock, self._failure_rate)
         if memory.open_datum_s and not free_clock and self._turn_datum(rows, doubts, findings):
@@ -233,8 +237,11 @@ class Decision:
                     row, doubt.cause, "it keeps slipping the same way, so the model or the signal is bad", found
                 )
             elif may_wait or waited_s:  # a step stays where it is; a spike or a ramp doesn't
-                sure &= found.slip_cycles == doubt.slip_cycles or not found.slip_cycles
-            doubt.slip_cycles = found.slip_cycles
+                stayed = found.slip_cycles == doubt.slip_cycles and found.risk < 0.2
+                risk = min(found.risk, doubt.risk) if stayed else found.risk
+                found = found._replace(risk=risk)
+                sure = risk <= self._failure_rate and (stayed or not found.slip_cycles)
+            doubt.slip_cycles, doubt.risk = found.slip_cycles, found.risk
         if sure:
             if doubt.cause == "silent_slip" and found.slip_cycles:
                 self._memory.silent_slips[key] = [

@@ -14,7 +14,7 @@ _UPPER_BAND_M = 0.21  # L1, E1, B1 and G1 are shorter
 
 
 class Lattice(NamedTuple):
-    """The slips that a signal can have made: offset + n × step."""
+    """The slips that a signal can have made: the offset plus whole steps."""
 
     offset_cycles: float
     step_cycles: float
@@ -35,9 +35,9 @@ def band_of(wavelength_m: Floats) -> Ints:
     return (wavelength_m > _UPPER_BAND_M).astype(np.int64)
 
 
-def junk_chance(cn0_dbhz: Floats, fade_db: Floats) -> Floats:
+def junk_chance(cn0_dbhz: Floats, fade_db: Floats, shadow_db: Floats) -> Floats:
     """The prior chance that a phase is a reflection's, or not yet pulled in, and so says nothing of its slip."""
-    chance: Floats = 1e-3 * 10 ** ((40 - np.fmin(cn0_dbhz, 45)) / 10) * (1 + (fade_db / 3) ** 2)
+    chance: Floats = 1e-3 * 10 ** ((40 - np.fmin(cn0_dbhz, 45)) / 10) * (1 + (fade_db / 3) ** 2 + (shadow_db / 3) ** 2)
     return np.minimum(chance, 0.5)
 
 
@@ -69,13 +69,18 @@ def weigh(
             gain = cov[i] / (cov[i, i] + 2 * offer[1])
             cycles, cov = cycles + gain * (offer[0] - cycles[i]), cov - np.outer(gain, cov[i])
     offset, step = np.array(lattices)[at].T
-    junk = junk_chance(epoch.cn0_dbhz[rows], jumps.fade_db[at])
+    junk = junk_chance(epoch.cn0_dbhz[rows], jumps.fade_db[at], jumps.shadow_db[at])
     band = band_of(wavelength_m) if free_clock else None
     fixed = fix(
         Slips((cycles - offset) / step, cov / np.outer(step, step), epoch.key[rows] >> 5, junk, 1 / step, band),
         failure_rate,
     )
-    columns = fixed.integer * step + offset, fixed.risk, fixed.value * step + offset, np.sqrt(fixed.variance) * step
+    columns = (
+        fixed.integer * step + offset,
+        fixed.risk,
+        fixed.value * step + offset,
+        np.sqrt(np.abs(fixed.variance)) * step,
+    )
     for place, *finding in zip(places, methods, *(column.tolist() for column in columns), strict=True):
         findings[place] = Finding(*finding)
     return findings, fixed.open_bands

@@ -7,6 +7,7 @@ import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Floats, Ints
 from phasemend.repair import _filter
+from phasemend.repair.continuity import Step
 from phasemend.repair.events import Method
 from phasemend.repair.geometry import Prediction
 
@@ -26,16 +27,17 @@ class NoiseModel:
 
     white_m: float = 0.002  # L1 phase at 45 dB-Hz
     white_db_per_decade: float = 24.0
-    fade_mpdb: float = 0.001  # further noise for each dB that C/N0 is from its recent mean
-    own_walk_ps: float = 0.1  # a signal's random walk, as a share of its white variance
-    walk_m2ps: float = 4e-6  # a satellite's random walk: its clock, mostly
-    drift_mps: float = 0.003  # the range rate that the model may lack
-    drift_m2ps3: float = 1e-8
-    drift_per_walk_ps2: float = 1e-3
+    fade_mpdb: float = 0.0016  # further noise for each dB that C/N0 is from its recent mean
+    multipath_share: float = 0.07  # multipath's variance as a share of the white one
+    multipath_s: float = 15.0
+    walk_m2ps: float = 5e-7  # a satellite's random walk: its clock, mostly
+    drift_mps: float = 0.002  # the range rate that the model may lack
+    drift_m2ps3: float = 5e-10
+    drift_per_walk_ps2: float = 1.6e-4
     iono_mps: float = 0.002
-    iono_m2ps3: float = 3e-9
-    learning_s: float = 15.0
-    forgetting_s: float = 100.0
+    iono_m2ps3: float = 8e-10
+    learning_s: float = 7.0
+    forgetting_s: float = 60.0
     correlation_gain: float = 1.0
     outlier_sigmas: float = 3.5
     slip_cycles: float = 0.27  # a smaller unflagged jump is noise
@@ -45,8 +47,8 @@ class Jumps(NamedTuple):
     jump_m: Floats  # NaN where nothing ties the signal to its past
     cov_m2: Floats
     source: Floats  # an index into SOURCES
-    siblings: Floats  # how many of the satellite's other signals are locked
     fade_db: Floats  # C/N0 less its mean before the jump
+    shadow_db: Floats  # how far the last C/N0 before the jump lay below its recent peak
 
 
 class PhaseFilter:
@@ -56,11 +58,11 @@ class PhaseFilter:
         _filter.create(figures, max_gap_s, self._state)
         self._use_history = use_history
 
-    def screen(self, time_s: float, epoch: Epoch, phase_m: Floats, role: Ints, ahead: Prediction) -> bool:
-        """Predict this epoch, and mark LOCKED rows that jumped as SUSPECT. True if there are any."""
-        return 0 < _filter.screen(
-            self._state, time_s, ahead.step_s, ahead.sampled_step_s, self._use_history,
-            epoch.key, epoch.wavelength_m, epoch.cn0_dbhz, epoch.rate_mps, phase_m, role,
+    def screen(self, step: Step, epoch: Epoch, phase_m: Floats, role: Ints, ahead: Prediction) -> int:
+        """Predict this epoch, and mark LOCKED rows that jumped as SUSPECT. Returns their count."""
+        return _filter.screen(
+            self._state, step.time_s, step.step_s, step.sampled_step_s, self._use_history,
+            epoch.key, epoch.wavelength_m, epoch.cn0_dbhz, step.rate_mps, phase_m, role,
             ahead.views, ahead.before, ahead.move_m, ahead.cov_m2,
         )  # fmt: skip
 

@@ -50,14 +50,14 @@ class Geometry:
             self._review(epoch, step, recent)
         if self.position_ecef_m is None:
             return Prediction(step.step_s, step.sampled_step_s, self.views, self._before, np.zeros(4), np.eye(4))
-        step_s, mask_deg = step.sampled_step_s, self._options.elevation_mask_deg
+        step_s = step.sampled_step_s
         jump_m = (step.step_s - step_s) * LIGHT_MPS
         self._assumed_m = self.motion.velocity_mps[:3] * step_s
         clock_m = self._clock_m + jump_m + self.motion.velocity_mps[3] * step_s
         self.sky.look(recent, epoch.gpst_ns - step.step_ns, self._clock_m, self.position_ecef_m, self._before)
-        self.sky.look(recent, epoch.gpst_ns, clock_m, self.position_ecef_m + self._assumed_m, self.views, mask_deg)
+        self.sky.look(recent, epoch.gpst_ns, clock_m, self.position_ecef_m + self._assumed_m, self.views)
         views = self.views[satellite]
-        move_m, cov_m2 = self.motion.predict(step_s, views, epoch.rate_mps - views[:, RATE], epoch.cn0_dbhz)
+        move_m, cov_m2 = self.motion.predict(step_s, views, step.rate_mps - views[:, RATE], epoch.cn0_dbhz)
         beyond_m = move_m[:3] - self._assumed_m
         range_step_m = views[:, RANGE] - self._before[satellite, RANGE] - views[:, TOWARD] @ beyond_m
         self.motion.check_clock(_fit.middle(step.code_change_m - range_step_m) - jump_m, cov_m2)

@@ -13,7 +13,7 @@ import numpy as np
 from phasemend.gnss.epoch import Flags, Floats, Ints
 from phasemend.repair import _integers
 
-TAIL = 5.0  # degrees of freedom of the errors' Student distribution
+TAIL = 8.0  # degrees of freedom of the errors' Student distribution
 _WORK = 400_000  # search steps an epoch, which bounds its time
 _CANDIDATES = 64
 _MARGIN = 40.0  # in chi², beyond which a rival has no weight
@@ -66,7 +66,12 @@ def fix(slips: Slips, failure_rate: float) -> Fix:
     verdicts[1, core] = np.where(verdicts[0, core] == best, np.maximum(verdicts[1, core], core_risk), 1)
     if alone is not None:
         verdicts = np.where((alone[1] < verdicts[1]) & (alone[0] == verdicts[0]), alone, verdicts)
-    return Fix(*verdicts, open_bands=open_bands)
+    integer, risk, value, variance = verdicts
+    return Fix(integer, risk, value, variance, open_bands)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(matrix), np.float64)
 
 
 def _assess(slips: Slips, held: Floats) -> Floats:
@@ -79,7 +84,7 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
     """The signals that were searched, their best integers, the risk of each, and the bands left open."""
     if slips.band is None and np.count_nonzero(slips.cov.diagonal() > 0.01) < 4:
         return None
-    own_variance = 1 / np.linalg.inv(slips.cov).diagonal()
+    own_variance = 1 / _inverse(slips.cov).diagonal()
     badness = own_variance * (1 + 30 * slips.junk)
     core = np.flatnonzero(badness < _JOINT_SIGMA**2)
     if slips.band is None and np.count_nonzero(slips.cov.diagonal()[core] > 2 * own_variance[core]) < 4:
@@ -94,7 +99,7 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
         if not len(found):
             core = _without_worst(core, badness[core], len(core) // 5 + 1)
             continue
-        precision = np.linalg.inv(cov)
+        precision = _inverse(cov)
         best, open_bands = datum.restore(found[0], value, precision)
         misfit = (precision @ (value - best)) ** 2 / precision.diagonal()
         risk = datum.spread(_risks(found, chi2, log_determinant))
@@ -158,7 +163,7 @@ class _Datum:
         if not self._pivots:
             return best, ()
         weighted = self._ratio.T @ precision
-        cov = np.linalg.inv(weighted @ self._ratio)
+        cov = _inverse(weighted @ self._ratio)
         centre = cov @ (weighted @ (value - best))
         found, chi2, _, _ = nearest(centre, cov, 16)
         if not len(found):

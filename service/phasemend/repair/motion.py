@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from phasemend.gnss.epoch import Floats
+from phasemend.gnss.epoch import Floats, Ints
+from phasemend.orbits.sky import TOWARD, TRUSTED_DOUBT_MPS
 from phasemend.repair import _fit
 from phasemend.repair.doppler import DopplerWeights
 from phasemend.repair.options import RepairOptions
@@ -12,7 +13,7 @@ from phasemend.repair.options import RepairOptions
 _LEARNING_S = 10.0
 _SLOPE = 0.02  # Carcanague's section 3.2: a land vehicle's vertical speed as a share of its speed
 _JERK_SHARE = 0.08  # the part of a change of velocity that the mean of its two ends may miss
-_INFLATION = 2.0
+_INFLATION = 1.2
 _CLOCK_JUMP_M = 3.0
 _FLOOR_M2PS3 = (1e-4, 1e-4, 4e-4)
 
@@ -22,6 +23,7 @@ class MotionModel:
 
     def __init__(self, options: RepairOptions) -> None:
         self._motion = options.motion
+        self._mask_sine = math.sin(math.radians(options.elevation_mask_deg))
         self._weights = DopplerWeights(options.doppler_prior)
         self.velocity_mps = np.zeros(4)
         self.has_doppler = False
@@ -32,6 +34,7 @@ class MotionModel:
         self._clock_offsets_mps = [0.0]  # Doppler and phase may disagree on the clock's rate
         self._code_m2 = 1.0
         self._by_doppler = self._by_code = False
+        self._moved = False  # whether there has been any velocity yet
         self._formal_m2 = (0.0, 0.0, 0.0)
         self._move_m = np.zeros(4)
         self._doppler_clock_m = 0.0
@@ -49,6 +52,9 @@ class MotionModel:
         self._solve_doppler(views, misfit_mps, self._weights.sigma_mps(speed_mps, cn0_dbhz))
         self._by_doppler = had_doppler and self.has_doppler
         self._by_code = False
+        if self.has_doppler and not self._moved:
+            before_mps = self.velocity_mps
+        self._moved = self.has_doppler or self._moved
         excess = [value * step_s**3 for value in self._excess_m2ps3[self._by_doppler]]
         move_m = (before_mps + self.velocity_mps) * (step_s / 2)
         cov_m2 = (before_cov + self._doppler_cov) * (self._by_doppler * step_s**2 / 4)
@@ -69,6 +75,15 @@ class MotionModel:
             _constrain(move_m, cov_m2, self._up, ((_SLOPE * speed_mps + 0.02) * step_s) ** 2)
         self._move_m = move_m
         return move_m, cov_m2
+
+    def doppler_misfit(self, rows: Ints) -> tuple[Floats, Floats]:
+        """How far these rows' Doppler lies from the solution, in m/s and in sigmas. 0 where that can't be told."""
+        if not self.has_doppler:
+            return np.zeros(len(rows)), np.zeros(len(rows))
+        views, misfit_mps, sigma_mps = self._doppler
+        left_mps = np.abs(misfit_mps[rows] + views[rows, TOWARD] @ self.velocity_mps[:3] - self.velocity_mps[3])
+        left_mps = np.fmax(left_mps, 0)
+        return left_mps, left_mps / (sigma_mps[rows] * math.sqrt(self._doppler_scale2))
 
     def check_clock(self, code_step_m: float, cov_m2: Floats) -> None:
         """Code shows a jump of the clock that Doppler can't. Changes the predicted move and `cov_m2` in place."""
@@ -105,7 +120,8 @@ class MotionModel:
 
     def _solve_doppler(self, views: Floats, misfit_mps: Floats, sigma_mps: Floats) -> None:
         solution = np.empty(21)
-        self.has_doppler = _fit.fit(views, misfit_mps, sigma_mps, solution) > 0
+        self.has_doppler = _fit.fit(views, self._mask_sine, TRUSTED_DOUBT_MPS, misfit_mps, sigma_mps, solution) > 0
+        self._doppler = views, misfit_mps, sigma_mps
         if self.has_doppler:
             scale2 = float(solution[20]) ** 2
             self._doppler_scale2 += (min(scale2, 10 * self._doppler_scale2) - self._doppler_scale2) / 10

@@ -17,8 +17,11 @@ from phasemend.repair.filter import PhaseFilter
 from phasemend.repair.geometry import Geometry
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.record import Record
+from phasemend.repair.status import RepairStatus, limits_of, satellites_of
 from phasemend.repair.synthetic import SyntheticPhase
 from phasemend.repair.tracks import Tracks
+
+_LIMITS_S = 30.0
 
 
 class Repairer:
@@ -28,12 +31,17 @@ class Repairer:
         self._stored = calibration
         self._last: Epoch | None = None
         self._last_step_ns = 0
+        self._limits_seen_s = 0.0
+        self._limits_seen: set[str] = set()
+        self._limits_told: set[str] = set()
         self.record = Record(self._notices)
         self._begin(calibration)
 
     def mend(self, epoch: Epoch) -> tuple[Epoch, tuple[Event, ...]] | None:
         """The epoch as it goes out, and what was decided. None for a repeat of the epoch before."""
         events: list[Event] = []
+        if not len(epoch.key):
+            return replace(epoch, lock_ms=epoch.key), ()
         if self._last is not None:
             step_ns = elapsed_ns(self._last, epoch)
             if step_ns == 0 and epoch.station_id == self._last.station_id:
@@ -69,10 +77,31 @@ class Repairer:
         synthetic = self._memory.synthetic
         return replace(self._stored, biases=synthetic.book.biases()) if synthetic else self._stored
 
+    def status(self) -> RepairStatus:
+        position_m, record = self.geometry.position_ecef_m, self.record
+        position = None if position_m is None else (float(position_m[0]), float(position_m[1]), float(position_m[2]))
+        satellites = satellites_of(self._last, self.geometry) if self._last else ()
+        return RepairStatus(position, satellites, self._limits(), record.confirmed, record.contradicted, record.caution)
+
     def take_notices(self) -> list[Notice]:
         notices = self._notices[:]
         self._notices.clear()
         return notices
+
+    def _limits(self) -> tuple[Notice, ...]:
+        if self._last is None:
+            return ()
+        step_s = self._last_step_ns / SECOND_NS
+        return limits_of(self._last, step_s, self._options, self.geometry, self._memory.synthetic)
+
+    def _tell_limits(self, time_s: float) -> None:
+        """Say once what has been missing at two looks running. Ephemerides take half a minute to arrive."""
+        if time_s - self._limits_seen_s >= _LIMITS_S:
+            before, self._limits_seen_s = self._limits_seen, time_s
+            limits = self._limits()
+            self._limits_seen = {limit.code for limit in limits}
+            self._notices += [limit for limit in limits if limit.code in before - self._limits_told]
+            self._limits_told = (self._limits_told | before) & self._limits_seen
 
     def _begin(self, calibration: Calibration) -> None:
         options = self._options
@@ -80,6 +109,7 @@ class Repairer:
         phase_filter = PhaseFilter(options.max_gap_s + 1.5, use_history=options.geometry)
         self._memory = Memory(options, Tracks(), phase_filter, synthetic, self.record)
         self._continuity = Continuity()
+        self._limits_seen_s = 0.0
         self.geometry = Geometry(options, self._navigation)
 
     def _restart(self, epoch: Epoch, cause: Cause, reason: str) -> list[Event]:
@@ -101,6 +131,7 @@ class Repairer:
         decision = Decision(self._memory, epoch, step)
         phase_m, correction_m, cov_m2 = decision.run(ahead)
         self.geometry.correct(ahead, correction_m, cov_m2)
+        self._tell_limits(step.time_s)
         lock_ms, present = tracks.lock_ms(epoch.key, step.time_s), np.isfinite(phase_m)
         mended = Epoch(
             epoch.gpst_ns, epoch.week_known, epoch.key, epoch.channel, epoch.wavelength_m, epoch.code_m, phase_m,

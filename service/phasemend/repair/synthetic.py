@@ -51,6 +51,10 @@ class SyntheticPhase:
         self._recent: dict[tuple[int, int], deque[tuple[float, float]]] = {}
         self._learned_s = self._reviewed_s = -math.inf
 
+    @property
+    def has_pairs(self) -> bool:
+        return bool(self._pairs)
+
     def observe(self, epoch: Epoch, phase_m: Floats, arc: Ints) -> bool:
         """Form this epoch's residuals. `arc` numbers each row's arc. False if there is no pair."""
         if (keys := epoch.key.tobytes()) != self._keys:
@@ -80,7 +84,8 @@ class SyntheticPhase:
         odd = self._pilot & self._leveled & (np.abs(self._jump % 1 - 0.5) < self._options.synthetic_threshold_cycles)
         if odd.any():
             odd &= locked[self._target] & locked[self._reference] & (self._now[:, _NOISE] < _USABLE_SIGMA_CYCLES**2 / 4)
-        return self._target[odd]
+        rows: Ints = self._target[odd]
+        return rows
 
     def slip(self, row: int, anchored: Flags) -> tuple[float, float] | None:
         """The row's whole jump in cycles and its variance, from the best partner that stayed locked."""

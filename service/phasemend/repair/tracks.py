@@ -28,6 +28,7 @@ class Doubt:
     broken: bool = False  # the phase goes out unresolved on a new arc, and only its half cycle is still sought
     announced: bool = False
     slip_cycles: float | None = None  # the best candidate at the epoch before
+    risk: float = 1.0
 
 
 def receiver_flags(epoch: Epoch) -> Ints:

@@ -5,8 +5,11 @@
  * for what the model lacks. A lost satellite keeps both while their variance grows.
  */
 
-static inline int level_state(const Satellite *s) { return 2 + 2 * s->slot; }
-static inline int state_count(const Filter *f) { return 4 + 2 * f->slots; }
+#define DOUBT_S 3000.0 /* over which a doubted model's error changes by its own size */
+
+static inline int slot_state(int slot) { return MOTION_STATES + SLOT_STATES * slot; }
+static inline int level_state(const Satellite *s) { return MOTION_STATES + SLOT_STATES * (s->slot - 1); }
+static inline int state_count(const Filter *f) { return MOTION_STATES + SLOT_STATES * f->slots; }
 
 static double walk_m2ps(const Filter *f, int number) {
     return f->model.walk_m2ps * exp(f->log_walk[number >> 6] + f->satellites[number].walk.log_scale);
@@ -17,17 +20,23 @@ static void reset_state(Filter *f, int at, double value, double variance) {
     f->mean[at] = value, f->cov[at][at] = variance;
 }
 
-static void join_geometry(Filter *f, int number) {
+static void reset_level(Filter *f, const Satellite *s, double variance_m2) {
+    reset_state(f, level_state(s), s->level_m, variance_m2);
+    reset_state(f, level_state(s) + MULTIPATH, 0, s->multipath_m2);
+}
+
+static void join_geometry(Filter *f, int number, const View *view) {
     Satellite *s = &f->satellites[number];
     f->slot_satellite[f->slots] = number, s->slot = ++f->slots;
-    reset_state(f, level_state(s) + 1, 0, square(f->model.drift_mps));
+    reset_state(f, level_state(s) + DRIFT, 0, square(f->model.drift_mps) + square(view->doubt_mps));
 }
 
 static void leave_geometry(Filter *f, Satellite *s) {
-    int n = state_count(f), to = level_state(s), from = n - 2, last = f->slot_satellite[f->slots - 1];
-    for (int k = 0; k < 2; k++) memmove(f->cov[to + k], f->cov[from + k], n * sizeof(double));
-    for (int i = 0; i < n; i++) f->cov[i][to] = f->cov[i][from], f->cov[i][to + 1] = f->cov[i][from + 1];
-    f->mean[to] = f->mean[from], f->mean[to + 1] = f->mean[from + 1];
+    int n = state_count(f), to = level_state(s), from = n - SLOT_STATES, last = f->slot_satellite[f->slots - 1];
+    const size_t slot_size = SLOT_STATES * sizeof(double);
+    for (int k = 0; k < SLOT_STATES; k++) memmove(f->cov[to + k], f->cov[from + k], n * sizeof(double));
+    for (int i = 0; i < n; i++) memmove(&f->cov[i][to], &f->cov[i][from], slot_size);
+    memmove(&f->mean[to], &f->mean[from], slot_size);
     f->slot_satellite[s->slot - 1] = last, f->satellites[last].slot = s->slot;
     s->slot = 0, f->slots--;
 }
@@ -37,29 +46,39 @@ static void design_row(const View *view, double *h) {
     h[3] = 1;
 }
 
+/* The level includes the multipath, so it loses what that loses. */
+static inline void advance_slot(double *slot, int stride, double dt, double keep) {
+    slot[LEVEL] += dt * slot[DRIFT * stride] + (keep - 1) * slot[MULTIPATH * stride];
+    slot[MULTIPATH * stride] *= keep;
+}
+
 /* `move` is the predicted displacement beyond the one that `views` assumes, then the clock change. */
 static void predict_geometry(Filter *f, const View *views, const View *before, const double *move) {
     const Model *m = &f->model;
     int n = state_count(f);
     double dt = f->step_s;
     for (int k = 0; k < 4; k++) reset_state(f, k, 0, 0);
-    for (int at = 4; at < n; at += 2)
-        for (int i = 4; i < n; i++) f->cov[at][i] += dt * f->cov[at + 1][i];
-    for (int i = 4; i < n; i++)
-        for (int at = 4; at < n; at += 2) f->cov[i][at] += dt * f->cov[i][at + 1];
+    double keep = exp(-dt / m->multipath_s);
+    for (int at = MOTION_STATES; at < n; at += SLOT_STATES) {
+        advance_slot(&f->mean[at], 1, dt, keep);
+        for (int i = MOTION_STATES; i < n; i++) advance_slot(&f->cov[at][i], MAX_STATES, dt, keep);
+    }
+    for (int i = MOTION_STATES; i < n; i++)
+        for (int at = MOTION_STATES; at < n; at += SLOT_STATES) advance_slot(&f->cov[i][at], 1, dt, keep);
     for (int slot = 0; slot < f->slots; slot++) {
-        int number = f->slot_satellite[slot], at = 4 + 2 * slot;
+        int number = f->slot_satellite[slot], at = slot_state(slot);
         double h[4], walk = walk_m2ps(f, number), drift = m->drift_m2ps3 + m->drift_per_walk_ps2 * walk;
+        drift += square(views[number].doubt_mps) / DOUBT_S;
         design_row(&views[number], h);
-        f->mean[at] += views[number].range_m - before[number].range_m + f->mean[at + 1] * dt;
+        f->mean[at] += views[number].range_m - before[number].range_m;
         for (int k = 0; k < 4; k++) f->mean[at] += h[k] * move[k];
         f->cov[at][at] += walk * dt + drift * dt * dt * dt / 3;
-        f->cov[at][at + 1] += drift * dt * dt / 2, f->cov[at + 1][at] = f->cov[at][at + 1];
-        f->cov[at + 1][at + 1] += drift * dt;
+        f->cov[at][at + DRIFT] += drift * dt * dt / 2, f->cov[at + DRIFT][at] = f->cov[at][at + DRIFT];
+        f->cov[at + DRIFT][at + DRIFT] += drift * dt;
     }
     /* A drift shaped like a velocity can't be seen. Drifts are small, and saying so keeps that part bounded. */
-    int turn = 5 + 2 * (int)fmod(fabs(f->time_s) / dt + 0.5, fmax(f->slots, 1));
-    if (f->slots && fabs(f->mean[turn]) < 3 * m->drift_mps)
+    int slot = f->slots ? f->epochs++ % f->slots : 0, turn = slot_state(slot) + DRIFT;
+    if (f->slots && fabs(f->mean[turn]) < 3 * m->drift_mps && views[f->slot_satellite[slot]].doubt_mps < m->drift_mps)
         measure(f->mean, *f->cov, n, MAX_STATES, turn, 0, square(m->drift_mps) * 200 / (dt * f->slots));
 }
 
@@ -70,10 +89,10 @@ static void add_motion(Filter *f, const View *views, const double *motion_cov) {
     for (int i = 0; i < f->slots; i++) {
         design_row(&views[f->slot_satellite[i]], h[i]);
         for (int k = 0; k < 16; k++) spread[i][k / 4] += motion_cov[k] * h[i][k % 4];
-        for (int k = 0; k < 4; k++) f->cov[k][4 + 2 * i] = f->cov[4 + 2 * i][k] += spread[i][k];
+        for (int k = 0; k < 4; k++) f->cov[k][slot_state(i)] = f->cov[slot_state(i)][k] += spread[i][k];
         for (int j = 0; j <= i; j++) {
             double sum = spread[i][0] * h[j][0] + spread[i][1] * h[j][1] + spread[i][2] * h[j][2] + spread[i][3] * h[j][3];
-            f->cov[4 + 2 * j][4 + 2 * i] = f->cov[4 + 2 * i][4 + 2 * j] += sum;
+            f->cov[slot_state(j)][slot_state(i)] = f->cov[slot_state(i)][slot_state(j)] += sum;
         }
     }
 }
@@ -165,7 +184,7 @@ static double follow_clock(Filter *f, const View *views) {
     }
     double step_m = median(steps, n);
     if (n < 3 || square(step_m) < 4 + 25 * spread_m2 / n) return 0;
-    for (int at = 4; at < state_count(f); at += 2) f->mean[at] += step_m;
+    for (int slot = 0; slot < f->slots; slot++) f->mean[slot_state(slot)] += step_m;
     f->mean[3] += step_m;
     add_motion(f, views, (double[16]){[15] = 25});
     return step_m;
@@ -194,8 +213,8 @@ static void condition_levels(Filter *f) {
     double mean[MAX_SLOTS];
     int n = f->slots;
     for (int i = 0; i < n; i++) {
-        mean[i] = f->mean[4 + 2 * i];
-        for (int j = 0; j < n; j++) f->given[i][j] = f->cov[4 + 2 * i][4 + 2 * j];
+        mean[i] = f->mean[slot_state(i)];
+        for (int j = 0; j < n; j++) f->given[i][j] = f->cov[slot_state(i)][slot_state(j)];
     }
     for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++)
         if (seen->source == BY_GEOMETRY && seen->locked)
@@ -221,7 +240,7 @@ static void update_geometry(Filter *f) {
     for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++) {
         if (seen->source != BY_GEOMETRY || !seen->locked) continue;
         int at = level_state(seen->satellite);
-        f->cov[at][at] += seen->growth_m2;
+        for (int k = 0; k < 4; k++) f->cov[at + MULTIPATH * (k / 2)][at + MULTIPATH * (k % 2)] += seen->growth_m2;
         measure(f->mean, *f->cov, state_count(f), MAX_STATES, at, seen->level_m, seen->white_m2);
     }
 }

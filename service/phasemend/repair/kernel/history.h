@@ -6,6 +6,7 @@
  */
 
 #define JERK_M2PS7 3e-14 /* a medium orbit's range changes its jerk by about 2e-8 m/s⁴ */
+#define STILL_M 0.02 /* a still antenna's phase is predicted better than this, a second ahead */
 #define MIN_CLOCK_SATELLITES 4
 
 static bool awake(const Filter *f, const Satellite *s) { return s->generation && f->time_s - s->seen_s <= f->max_gap_s; }
@@ -57,7 +58,8 @@ static int common_step(const double *steps_m, const double *variance_m2, int cou
     return agreeing;
 }
 
-/* Moves every history on to this epoch. Returns the variance of the clock that was used. */
+/* Moves every history on to this epoch. Returns the variance of the clock that was used, which is huge unless
+ * the antenna is still enough for histories to predict. */
 static double predict_histories(Filter *f, double sampled_step_s) {
     double steps_m[MAX_SEEN], variance_m2[MAX_SEEN], mean[4] = {0}, clock_m, clock_m2;
     int count = 0;
@@ -80,7 +82,8 @@ static double predict_histories(Filter *f, double sampled_step_s) {
         if (moved) forget_history(s);
         if (!clocked) s->history_cov[0][0] += UNKNOWN_M2;
     }
-    return clock_m2;
+    double step_m2 = square(STILL_M) * fmax(1, square(f->step_s));
+    return median(variance_m2, count) < step_m2 ? clock_m2 : UNKNOWN_M2;
 }
 
 static void predict_by_doppler(Filter *f, double sampled_step_s) {

@@ -4,6 +4,8 @@
  * cycles on every signal) and by its own multipath. An absent signal is brought up to date when it returns.
  */
 
+#define PEAK_DECAY_DBPS 0.05
+
 static void wake_satellite(const Filter *f, Satellite *s) {
     *s = (Satellite){.generation = s->generation + 1, .seen_s = -INFINITY, .mean_dispersion = 1, .walk = s->walk};
     s->iono_m2ps2 = square(f->model.iono_mps);
@@ -29,8 +31,13 @@ static void predict_row(Filter *f, Row *row, const Satellite *s, double cn0_dbhz
     row->fade_db = known ? row->cn0_dbhz - signal->cn0_dbhz : 0;
     double noise_m2 = square(m->white_m) * row->dispersion *
                       exp(M_LN10 * 2 * (45 - row->cn0_dbhz) / m->white_db_per_decade + f->log_white + signal->white.log_scale);
+    row->shadow_db = known ? fmax(signal->peak_dbhz - row->cn0_dbhz, 0) : 0;
     row->white_m2 = noise_m2 + row->dispersion * square(m->fade_mpdb * row->fade_db);
-    row->growth_m2 = noise_m2 * m->own_walk_ps * exp(f->own_walk.log_scale) * row->gap_s + s->gauge_m2 - signal->gauge_m2 +
+    row->multipath_m2 = noise_m2 * m->multipath_share * exp(f->log_multipath);
+    /* While it was away, the multipath of the signals that carried the level went into the level. */
+    double carried_s = fmax(s->seen_s - signal->updated_s, 0);
+    row->growth_m2 = row->multipath_m2 * -expm1(-2 * row->gap_s / m->multipath_s) + s->gauge_m2 - signal->gauge_m2 +
+                     (carried_s ? (row->multipath_m2 + 2 * s->multipath_m2) * -expm1(-carried_s / m->multipath_s) : 0) +
                      square(row->wavelength_m - L1_M) * (f->windup_cycles2 - signal->windup_cycles2);
     row->offset_m2 = signal->offset_m2 + row->growth_m2;
     row->offset_m = signal->offset_m - row->dispersion * (s->iono_m - signal->iono_m) + s->iono_common_m - signal->iono_common_m;
@@ -148,7 +155,8 @@ static void stamp(const Filter *f, const Row *row, const Satellite *s) {
     signal->gauge_m2 = s->gauge_m2, signal->windup_cycles2 = f->windup_cycles2;
     bool known = signal->cn0_dbhz > 0 && f->time_s - signal->cn0_s <= f->max_gap_s;
     signal->cn0_dbhz = known ? signal->cn0_dbhz + row->fade_db * (1 - exp(-f->step_s / 4)) : row->cn0_dbhz;
-    signal->cn0_s = f->time_s;
+    signal->peak_dbhz = fmax(signal->cn0_dbhz, known ? signal->peak_dbhz - PEAK_DECAY_DBPS * (f->time_s - signal->cn0_s) : 0);
+    signal->cn0_s = f->time_s, signal->shadow_db = row->shadow_db;
 }
 
 /* Moves the anchoring signals' offsets, and the ionospheric rate by the part of that which is dispersive. */
@@ -157,11 +165,12 @@ static void update_offsets(Filter *f, Seen *seen) {
     double mean = 0, normal = 0, moment_m = 0, spread_m2 = 0;
     for (Row *row = f->rows + seen->first; row < f->rows + seen->end; row++)
         if (row->weight) mean += row->weight * row->dispersion;
-    s->gauge_m2 += seen->growth_m2;
+    s->multipath_m2 = 0;
     for (Row *row = f->rows + seen->first; row < f->rows + seen->end; row++) {
         if (!row->weight) continue;
         double total_m2 = row_m2(row, s), noise_m2 = row->white_m2 + row->excess_m2, gain = 1 - noise_m2 / total_m2;
         double move_m = gain * (row->level_m - seen->level_m), lever = row->weight * (row->dispersion - mean);
+        s->multipath_m2 += square(row->weight) * row->multipath_m2;
         row->signal->offset_m = row->offset_m + move_m;
         row->signal->offset_m2 = gain * noise_m2 * (1 - row->weight);
         normal += lever * (row->dispersion - mean) * row->gap_s;

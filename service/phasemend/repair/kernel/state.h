@@ -1,7 +1,7 @@
 /* The filter's state, which lives in one zeroed numpy buffer, and one epoch's rows.
  *
  * A signal's phase in metres is its satellite's level plus its own offset. Offsets are tracked per satellite
- * (offsets.h), so the one dense filter (geometry.h) has two states a satellite however many signals it has.
+ * (offsets.h), so the one dense filter (geometry.h) has three states a satellite however many signals it has.
  * A satellite without an orbit has its level predicted from its own past (history.h).
  */
 #include "kernel.h"
@@ -11,9 +11,12 @@
 #define MAX_ROWS 512
 #define MAX_SEEN 128 /* satellites in one epoch */
 #define MAX_SLOTS 64 /* satellites in the dense filter */
-#define MAX_STATES (4 + 2 * MAX_SLOTS)
+#define MAX_STATES (MOTION_STATES + SLOT_STATES * MAX_SLOTS)
 #define L1_M 0.190293672798365
 #define UNKNOWN_M2 1e4
+
+enum { MOTION_STATES = 4 };
+enum { LEVEL, DRIFT, MULTIPATH, SLOT_STATES };
 
 /* As filter.py names them. */
 enum { IGNORED, LOCKED, FLOATING, NEW, SUSPECT, MISFIT };
@@ -21,7 +24,8 @@ enum { BY_NOTHING, BY_GEOMETRY, BY_HISTORY, BY_DOPPLER };
 
 /* filter.NoiseModel, field for field. */
 typedef struct {
-    double white_m, white_db_per_decade, fade_mpdb, own_walk_ps, walk_m2ps, drift_mps, drift_m2ps3, drift_per_walk_ps2;
+    double white_m, white_db_per_decade, fade_mpdb, multipath_share, multipath_s;
+    double walk_m2ps, drift_mps, drift_m2ps3, drift_per_walk_ps2;
     double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles;
 } Model;
 
@@ -33,7 +37,7 @@ typedef struct {
 typedef struct {
     double offset_m, offset_m2, updated_s;
     double iono_m, iono_common_m, gauge_m2, windup_cycles2; /* the running totals when it was last updated */
-    double cn0_dbhz, cn0_s;
+    double cn0_dbhz, peak_dbhz, shadow_db, cn0_s;
     Learned white;
     int64_t generation; /* the offset holds while this equals the satellite's */
 } Signal;
@@ -42,7 +46,8 @@ typedef struct {
     int64_t generation, slot; /* slot counts from 1; 0 is outside the dense filter */
     double seen_s, level_m, rate_mps;
     double iono_m, iono_common_m, iono_mps, iono_m2ps2, mean_dispersion;
-    double gauge_m2; /* how far the level has wandered from any fixed signal */
+    double gauge_m2;     /* the level's errors at its restarts, added up */
+    double multipath_m2; /* in its level */
     Learned walk, history_walk;
     double history[4], history_cov[4][4], doppler_m2ps2;
 } Satellite;
@@ -52,8 +57,8 @@ typedef struct {
     Signal *signal;
     int seen;
     bool tied, outlier;
-    double wavelength_m, dispersion, gap_s, cn0_dbhz, fade_db;
-    double offset_m, offset_m2, growth_m2, white_m2, excess_m2, weight;
+    double wavelength_m, dispersion, gap_s, cn0_dbhz, fade_db, shadow_db;
+    double offset_m, offset_m2, growth_m2, white_m2, multipath_m2, excess_m2, weight;
     double level_m; /* the satellite's level as this signal gives it */
 } Row;
 
@@ -72,10 +77,10 @@ typedef struct {
     Model model;
     double time_s, step_s, max_gap_s;
     double log_white, log_walk[8];
-    Learned own_walk;
+    double log_multipath;
     double windup_cycles, windup_cycles2, windup_step, windup_step2, windup_prior2, windup_cycles2ps;
-    int64_t slots, slot_satellite[MAX_SLOTS];
-    double mean[MAX_STATES], cov[MAX_STATES][MAX_STATES]; /* this epoch's motion and clock, then level and drift */
+    int64_t epochs, slots, slot_satellite[MAX_SLOTS];
+    double mean[MAX_STATES], cov[MAX_STATES][MAX_STATES]; /* this epoch's motion and clock, then the slots */
     int64_t row_count, seen_count;
     Row rows[MAX_ROWS];
     Seen seen[MAX_SEEN];

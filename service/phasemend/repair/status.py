@@ -1,0 +1,89 @@
+"""What repair has to work with at the moment, and what limits it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from phasemend.gnss.epoch import Epoch
+from phasemend.gnss.notice import Notice
+from phasemend.gnss.signals import SYSTEM_NAMES, System, satellite_name
+from phasemend.orbits.geodesy import geodetic, local_axes
+from phasemend.orbits.sky import RANGE, TOWARD
+from phasemend.repair.geometry import Geometry
+from phasemend.repair.options import RepairOptions
+from phasemend.repair.record import Caution
+from phasemend.repair.synthetic import SyntheticPhase
+
+_EPHEMERIS_MESSAGES = {
+    System.GPS: "1019",
+    System.GLONASS: "1020",
+    System.GALILEO: "1045 or 1046",
+    System.QZSS: "1044",
+    System.BEIDOU: "1042",
+}
+_SLOW_S = 2.5
+
+
+@dataclass(frozen=True, slots=True)
+class SatelliteStatus:
+    name: str
+    azimuth_deg: float | None  # None without an orbit
+    elevation_deg: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class RepairStatus:
+    position_ecef_m: tuple[float, float, float] | None  # from code, good to metres
+    satellites: tuple[SatelliteStatus, ...]  # those of the latest epoch
+    limits: tuple[Notice, ...]  # what is missing, and what to enable
+    confirmed: int  # our half-cycle calls against the receiver's later verdicts
+    contradicted: int
+    caution: Caution
+
+
+def satellites_of(epoch: Epoch, geometry: Geometry) -> tuple[SatelliteStatus, ...]:
+    position_m = geometry.position_ecef_m
+    axes = np.eye(3) if position_m is None else local_axes(*geodetic(position_m)[:2])
+    statuses = []
+    for satellite in sorted(set((epoch.key >> 5).tolist())):
+        view = geometry.views[satellite]
+        east, north, up = (axes @ view[TOWARD]).tolist()
+        angles = math.degrees(math.atan2(east, north)) % 360, math.degrees(math.atan2(up, math.hypot(east, north)))
+        statuses.append(
+            SatelliteStatus(satellite_name(satellite), *((None, None) if np.isnan(view[RANGE]) else angles))
+        )
+    return tuple(statuses)
+
+
+def limits_of(
+    epoch: Epoch, step_s: float, options: RepairOptions, geometry: Geometry, synthetic: SyntheticPhase | None
+) -> tuple[Notice, ...]:
+    limits = []
+    systems = {System(number) for number in (epoch.key >> 11).tolist()} & _EPHEMERIS_MESSAGES.keys()
+    without = sorted(systems - {satellite >> 6 for satellite in geometry.sky.chosen})
+    if options.geometry and without:
+        limits.append(
+            Notice(
+                "no_ephemerides",
+                f"no current ephemerides for {', '.join(SYSTEM_NAMES[system] for system in without)}: on a moving"
+                " antenna their slips can mostly only be flagged. Enable RTCM "
+                f"{', '.join(_EPHEMERIS_MESSAGES[system] for system in without)} or the receiver's navigation"
+                " messages (u-blox: RXM-SFRBX), or give --nav",
+            )
+        )
+    elif options.geometry and systems and geometry.position_ecef_m is None:
+        message = "the codes give no position, so geometry is idle: it needs five satellites with ephemerides"
+        limits.append(Notice("no_position", message))
+    if np.isnan(epoch.rate_mps).all():
+        message = "no Doppler: a loss of every signal at once can rarely be bridged. Enable MSM7 or MSM5"
+        limits.append(Notice("no_doppler", message))
+    if (np.isnan(epoch.wavelength_m) & (epoch.key >> 11 == System.GLONASS)).any():
+        message = "some GLONASS channels are unknown, so their phase passes unrepaired. Enable RTCM 1020, or give --nav"
+        limits.append(Notice("no_glonass_channels", message))
+    if synthetic and synthetic.has_pairs and not synthetic.book.biases():
+        message = "no bias is calibrated yet: it takes about 15 s of strong, resolved signals"
+        limits.append(Notice("no_calibration", message, warning=False))
+    if step_s > _SLOW_S:
+        limits.append(Notice("slow_data", f"epochs are {step_s:g} s apart, so fewer slips validate. Send 1 Hz or more"))
+    return tuple(limits)
