@@ -11,12 +11,17 @@ from phasemend.formats.rtcm.base import BaseDescription, base_frames
 POSITION_M = (3774089.212, -601661.6157, 5089321.2474)
 
 
+def texts(message, *numbers):
+    """pyrtcm gives each letter a field of its own."""
+    return ["".join(value for name, value in vars(message).items() if name.startswith(f"DF{n:03}_")) for n in numbers]
+
+
 def test_a_position_alone_gives_all_four_messages():
     position, antenna, receiver, biases = messages = parsed(base_frames(BaseDescription(position_ecef_m=POSITION_M)))
     assert [message.identity for message in messages] == ["1005", "1008", "1033", "1230"]
     assert pytest.approx(POSITION_M, abs=1e-6) == (position.DF025, position.DF026, position.DF027)
     assert (position.DF022, position.DF023, position.DF024, position.DF141) == (1, 1, 1, 0)
-    assert (antenna.DF030, receiver.DF030, receiver.DF227) == ("ADVNULLANTENNA", "ADVNULLANTENNA", 0)
+    assert texts(antenna, 30) + texts(receiver, 30, 228) == ["ADVNULLANTENNA", "ADVNULLANTENNA", ""]
     assert (biases.DF421, biases.DF423, biases.DF426) == (1, 0, 0)
 
 
@@ -35,8 +40,8 @@ def test_every_setting_reaches_its_field():
     position, antenna, receiver, biases = messages = parsed(base_frames(description))
     assert [message.DF003 for message in messages] == [4095] * 4
     assert (position.identity, position.DF028) == ("1006", pytest.approx(6.5535))
-    assert (antenna.DF030, antenna.DF033) == (receiver.DF030, receiver.DF033) == (description.antenna, "A1")
-    assert (receiver.DF228, receiver.DF230, receiver.DF232) == ("SEPT MOSAIC-X5", "4.14.4", "R" * 31)
+    assert texts(antenna, 30, 33) == texts(receiver, 30, 33) == [description.antenna, "A1"]
+    assert texts(receiver, 228, 230, 232) == ["SEPT MOSAIC-X5", "4.14.4", "R" * 31]
     assert biases.DF421 == 0
     assert pytest.approx(description.glonass_biases_m) == (biases.DF423, biases.DF424, biases.DF425, biases.DF426)
     assert Station(f"SEPT MOSAIC-X5 {'R' * 31}") in read(base_frames(description))
