@@ -1,6 +1,8 @@
 """The architecture, checked on the source's syntax."""
 
 import ast
+import subprocess
+import sys
 from importlib.util import resolve_name
 
 import pytest
@@ -8,7 +10,10 @@ import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "service" / "phasemend"
-LAYERS = ["__main__", "app", "streams", "simulate", "pipeline", "repair", "formats", "orbits", "gnss", "__init__"]
+LAYERS = [
+    *("__main__", "__init__", "api", "app", "streams", "simulate"),
+    *("pipeline", "repair", "formats", "orbits", "gnss"),
+]
 CORE = LAYERS[LAYERS.index("pipeline") :]
 WORLD_MODULES = {
     *("socket", "ssl", "select", "selectors", "asyncio", "threading", "subprocess", "aiohttp", "serialx", "http"),
@@ -78,4 +83,5 @@ def test_the_core_touches_no_socket_file_clock_or_log():
 
 
 def test_the_package_imports_nothing_before_the_command_line_sets_blas_threads():
-    assert [parts for name, tree in modules("__init__") for parts in imports(name, tree)] == []
+    code = "import sys, phasemend; print(*(name for name in sys.modules if name.startswith(('phasemend', 'numpy'))))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["phasemend"]

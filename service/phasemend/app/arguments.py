@@ -32,9 +32,10 @@ def build_parser() -> argparse.ArgumentParser:
         "repair", help="repair a recording", usage="%(prog)s INPUT -o OUTPUT [options]", prog="phasemend repair"
     )
     repair.add_argument("source", type=Path, metavar="INPUT", help="its format is found from the content, gzip too")
-    repair.add_argument("-o", "--output", type=Path, required=True, help="the RTCM 3 file to write")
+    repair.add_argument("-o", "--output", type=Path, required=True, help="RTCM 3, or RINEX 3 if named *.obs")
     repair.add_argument("--nav", action="append", metavar="FILE", help="a RINEX navigation file; may be repeated")
     repair.add_argument("--events", type=Path, metavar="FILE", help="write each decision as a line of JSON")
+    repair.add_argument("--report", type=Path, metavar="FILE", help="write an HTML page that shows what was done")
     _add_shared(repair, FILE_TABLES)
 
     serve = commands.add_parser(
@@ -47,6 +48,11 @@ def build_parser() -> argparse.ArgumentParser:
     ):
         serve.add_argument(name, action="extend", nargs="+", metavar=metavar, help=f"{meaning}; may be repeated")
     _add_shared(serve, TABLES)
+
+    check = commands.add_parser("check", help="check a settings file, and listen to its sources")
+    check.add_argument("config", type=Path, nargs="?", metavar="CONFIG", help="default: the variables, as for serve")
+    check.add_argument("--stream", action="append", metavar="NAME", help="only this stream; may be repeated")
+    check.add_argument("--listen-s", type=float, default=10, metavar="SECONDS", help="0 opens nothing; default: 10")
 
     calibration = commands.add_parser("calibration", help="show or reset a stored calibration")
     calibration.add_argument("action", choices=("show", "reset"))
@@ -65,10 +71,8 @@ def _add_shared(parser: argparse.ArgumentParser, tables: Iterable[str]) -> None:
         group = parser.add_argument_group(f"[{table}] settings")
         for option in option_fields(table):
             # Values stay text here: pydantic checks them, wherever they come from.
-            flag, default = (
-                flag_name(option.name),
-                f"default: {'automatic' if option.default is None else option.default}",
-            )
+            flag, unset = flag_name(option.name), "none" if table == "base" else "automatic"
+            default = f"default: {unset if option.default is None else option.default}"
             if option.type is bool:
                 group.add_argument(flag, action=argparse.BooleanOptionalAction, help=default)
             elif get_origin(option.type) is Literal:

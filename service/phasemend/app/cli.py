@@ -57,6 +57,8 @@ def _run(argv: list[str]) -> int:
     elif arguments.command is None:
         parser.print_help()
         return 2
+    elif arguments.command == "check":
+        return 0 if _check(arguments) else 1
     else:
         {"repair": _repair, "serve": _serve, "calibration": _calibration}[arguments.command](arguments)
     return 0
@@ -64,17 +66,18 @@ def _run(argv: list[str]) -> int:
 
 def _repair(arguments: argparse.Namespace) -> None:
     from phasemend.app.options import FILE_TABLES, gather_overrides, option_keys
+    from phasemend.app.output_options import BaseOptions, OutputOptions
     from phasemend.app.repair_command import Job, repair
     from phasemend.formats.options import InputOptions
     from phasemend.repair.options import RepairOptions
 
-    repair_options, input_options = RepairOptions(), InputOptions()
+    repair_options, input_options, form, base = RepairOptions(), InputOptions(), OutputOptions(), BaseOptions()
     overrides = gather_overrides(list(option_keys(*FILE_TABLES)), vars(arguments), os.environ)
     if arguments.config or overrides.values:
         from phasemend.app.settings import load_file_settings
 
         settings = load_file_settings(arguments.config, overrides)
-        repair_options, input_options = settings.repair, settings.input
+        repair_options, input_options, form, base = settings.repair, settings.input, settings.output, settings.base
     nav = [text.removeprefix("file://") for text in arguments.nav or ()]
     if any("://" in text for text in nav):
         raise UserError("--nav: `repair` reads only files; a live stream is for `serve`")
@@ -82,12 +85,15 @@ def _repair(arguments: argparse.Namespace) -> None:
         source=arguments.source,
         output=arguments.output,
         events=arguments.events,
+        report=arguments.report,
         nav=[Path(text) for text in nav],
         date=arguments.date,
         state=arguments.state,
         config=arguments.config,
         repair=repair_options,
         input=input_options,
+        form=form,
+        base=base,
     )
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # removes partial files
     try:
@@ -105,6 +111,18 @@ def _serve(arguments: argparse.Namespace) -> None:
     from phasemend.app.serve_command import serve
 
     serve(settings)
+
+
+def _check(arguments: argparse.Namespace) -> bool:
+    from phasemend.app.options import all_keys, gather_overrides
+    from phasemend.app.settings import load_settings
+
+    if not 0 <= arguments.listen_s <= 3600:
+        raise UserError("--listen-s must be between 0 and 3600")
+    settings = load_settings(arguments.config or _path_variable("config"), gather_overrides(all_keys(), {}, os.environ))
+    from phasemend.app.check_command import check
+
+    return check(settings, arguments.stream, arguments.listen_s)
 
 
 def _calibration(arguments: argparse.Namespace) -> None:

@@ -6,7 +6,8 @@ import math
 import signal
 import sys
 import time
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Coroutine
+from contextlib import AsyncExitStack, closing, suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -37,6 +38,9 @@ DEMOS = {
     "car, trees and bridges": Scenario(motion="car", trees_per_minute=4, bridges_per_minute=0.7, slips_per_minute=3),
 }
 
+_SHOWN = replace(DEMOS["car, trees and bridges"], duration_s=math.inf)
+_HEAD_START_S = 120  # so that the page has something to show at once
+_CATCH_UP_STEP_S = 0.005
 _LOOPBACK = "127.0.0.1"
 _SILENCE_S = 30.0
 _BANDS = {"single": SINGLE_BAND, "dual": DUAL_BAND, "all": ALL_BANDS}
@@ -57,10 +61,14 @@ def run_demo(argv: list[str]) -> int:
     parser = _Parser(prog="phasemend demo", description="Runs the service on a simulated receiver, and scores it.")
     parser.add_argument("--seed", type=int, default=0, help="picks the sky, the noise and the faults; default: 0")
     parser.add_argument("--duration", type=float, default=300, metavar="SECONDS", help="of each run; default: 300")
+    parser.add_argument("--http", metavar="[HOST]:PORT", help="instead, run in real time and show the status page here")
     arguments = parser.parse_args(argv)
     if not 1 <= arguments.duration <= 86_400:
         parser.error("--duration must be between 1 and 86400")
     scenarios = {name: _changed(one, seed=arguments.seed, duration_s=arguments.duration) for name, one in DEMOS.items()}
+    if arguments.http:
+        asyncio.run(_until_signal(_show_page(_changed(_SHOWN, seed=arguments.seed), arguments.http)))
+        return 0
     print(f"Simulated receiver -> TCP -> phasemend -> TCP -> subscriber, {arguments.duration:g} s of RTCM a run\n")
     print(f"{'receiver':24}{'epochs':>8}{'broken':>8}{'mended':>15}{'missed':>8}{'wrong':>8}")
     for name, scenario in scenarios.items():
@@ -69,6 +77,23 @@ def run_demo(argv: list[str]) -> int:
         print(f"{name:24}{score.epochs:8}{score.broken:8}{mended:>15}{score.flagged:8}{score.wrong:8}", flush=True)
     print(_LEGEND)
     return 0
+
+
+async def _show_page(scenario: Scenario, http: str) -> None:
+    listen, clock = f"tcpsvr://{_LOOPBACK}:0", asyncio.get_running_loop().time
+    settings = parse_settings({"in": listen, "out": [listen], "service": {"http": http}})
+    if settings.service.http_address() is None:
+        raise UsageError("--http needs an address, such as :8210")
+    start_gpst_ns = (from_unix(time.time()) // SECOND_NS - _HEAD_START_S) * SECOND_NS
+    start_s = clock() - _HEAD_START_S
+    async with Service(settings) as service:
+        _, sender = await asyncio.open_connection(_LOOPBACK, service.streams[ONLY_STREAM].source.port)
+        print(f"A simulated car drives among trees. Watch it at {service.page_url} and stop with Ctrl-C.", flush=True)
+        with closing(sender):
+            for sample in simulate(replace(scenario, start_gpst_ns=start_gpst_ns)):
+                data = sample.rtcm()
+                await asyncio.sleep(max(start_s + sample.t_s - clock(), _CATCH_UP_STEP_S))
+                sender.write(data)
 
 
 async def score_service(scenario: Scenario) -> Score:
@@ -149,7 +174,7 @@ def run_simulate(argv: list[str]) -> int:
     except ValueError as error:
         raise UserError(f"--out: {error}") from None
     try:
-        asyncio.run(_until_signal(scenario, url, arguments.speed))
+        asyncio.run(_until_signal(_serve(scenario, url, arguments.speed)))
     except LinkError as error:
         raise UserError(str(error)) from None
     return 0
@@ -208,8 +233,8 @@ def _write_file(scenario: Scenario, path: Path) -> None:
         raise UserError(f"can't write {path}: {error.strerror}") from None
 
 
-async def _until_signal(scenario: Scenario, url: Url, speed: float) -> None:
-    serving = asyncio.create_task(_serve(scenario, url, speed))
+async def _until_signal(work: Coroutine[None, None, None]) -> None:
+    serving = asyncio.create_task(work)
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
     with suppress(asyncio.CancelledError):

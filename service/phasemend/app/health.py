@@ -17,10 +17,10 @@ class Health:
         if isinstance(happening, Sent):
             self._last_epoch_s[stream] = time.monotonic()
 
-    def epoch_ages_s(self) -> dict[str, float | None]:
+    def epoch_age_s(self, stream: str) -> float | None:
         """None for a stream that has had no epoch yet."""
-        now_s = time.monotonic()
-        return {name: None if at_s is None else now_s - at_s for name, at_s in self._last_epoch_s.items()}
+        at_s = self._last_epoch_s[stream]
+        return None if at_s is None else time.monotonic() - at_s
 
     def is_fresh(self, age_s: float | None) -> bool:
         return age_s is not None and age_s <= self._max_age_s

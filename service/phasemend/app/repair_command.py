@@ -5,18 +5,23 @@ Start-up counts, so nothing imported here may pull in asyncio, pydantic or struc
 
 import datetime
 import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from phasemend.app.disk import replacing, same_file
 from phasemend.app.errors import UserError
 from phasemend.app.options import noon_gpst_ns
-from phasemend.app.sinks import EventSink, RtcmSink, Sink, Tally
+from phasemend.app.output_options import BaseOptions, OutputOptions
+from phasemend.app.publisher import Publisher
+from phasemend.app.sinks import EventSink, RtcmSink, Sink
 from phasemend.app.state import FILE_NAME, StateFolder
 from phasemend.app.terminal import Terminal
+from phasemend.app.views.documents import headline
+from phasemend.app.views.tally import Tally
 from phasemend.formats.errors import FormatError
 from phasemend.formats.options import InputOptions
 from phasemend.gnss.notice import Notice
@@ -24,27 +29,35 @@ from phasemend.pipeline import Output, Pipeline
 from phasemend.repair.options import RepairOptions
 from phasemend.streams.gunzip import GzipCutError, GzipError, read_pieces
 
+_RINEX_SUFFIX = re.compile(r"\.(obs|rnx|\d\do)", re.IGNORECASE)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
     source: Path
     output: Path
     events: Path | None
+    report: Path | None
     nav: list[Path]
     date: datetime.date | None
     state: Path | None
     config: Path | None
     repair: RepairOptions
     input: InputOptions
+    form: OutputOptions
+    base: BaseOptions
 
-    def products(self) -> list[tuple[Path, type[RtcmSink | EventSink]]]:
-        """Each file to write, with the sink that fills it."""
-        return [(self.output, RtcmSink), *([(self.events, EventSink)] if self.events else [])]
+    @property
+    def writes_rinex(self) -> bool:
+        return bool(_RINEX_SUFFIX.fullmatch(self.output.suffix))
+
+    def products(self) -> list[Path]:
+        return [path for path in (self.output, self.events, self.report) if path]
 
 
 def repair(job: Job) -> None:
     _refuse_overwriting(job)
-    terminal, tally = Terminal(), Tally()
+    terminal = Terminal()
     with ExitStack() as stack:
         stack.callback(terminal.clear)
         try:
@@ -59,7 +72,8 @@ def repair(job: Job) -> None:
             near_gpst_ns=noon_gpst_ns(job.date),
         )
         _add_navigation(pipeline, job.nav)
-        _write_products(job, _outputs(job.source, source, pipeline, terminal, tally), tally, terminal)
+        tally = Tally(pipeline.status)
+        _write_products(job, _outputs(job.source, source, pipeline, terminal, tally), pipeline, tally, terminal)
         if state and (failure := state.save(pipeline.calibration())):
             terminal.notify(failure)
     for line in _summary(job, pipeline, tally):
@@ -70,7 +84,7 @@ def _refuse_overwriting(job: Job) -> None:
     taken = [(job.source, "the input"), *((path, "a navigation file") for path in job.nav)]
     taken += [(job.config, "the settings file")] if job.config else []
     taken += [(job.state / FILE_NAME, "the calibration")] if job.state else []
-    for path, _ in job.products():
+    for path in job.products():
         for other, role in taken:
             if same_file(path, other):
                 raise UserError(f"won't write to {path}: it is {role}")
@@ -91,6 +105,7 @@ def _outputs(path: Path, file: BinaryIO, pipeline: Pipeline, terminal: Terminal,
         try:
             for piece in read_pieces(file):
                 yield from pipeline.feed(piece)
+                tally.between_pieces()
                 if terminal.interactive:
                     terminal.progress(min(file.tell() / size_bytes, 1) if size_bytes else None, tally.epochs)
         except GzipCutError as error:
@@ -103,15 +118,15 @@ def _outputs(path: Path, file: BinaryIO, pipeline: Pipeline, terminal: Terminal,
         raise UserError(f"{path}: {error}") from None
 
 
-def _write_products(job: Job, outputs: Iterator[Output], tally: Tally, terminal: Terminal) -> None:
+def _write_products(job: Job, outputs: Iterator[Output], pipeline: Pipeline, tally: Tally, terminal: Terminal) -> None:
     sinks: list[Sink] = [tally]
     at_stake = ""
     try:
         with ExitStack() as stack:
-            for path, sink_type in job.products():
+            for path in job.products():
                 at_stake = str(path)
-                sinks.append(sink_type(stack.enter_context(replacing(path))))
-            at_stake = " or ".join(str(path) for path, _ in job.products())
+                sinks.append(_sink(job, path, stack, pipeline, tally, terminal))
+            at_stake = " or ".join(map(str, job.products()))
             for output in outputs:
                 if isinstance(output, Notice):
                     terminal.notify(output)
@@ -121,6 +136,28 @@ def _write_products(job: Job, outputs: Iterator[Output], tally: Tally, terminal:
                 sink.finish()
     except OSError as error:
         raise UserError(f"can't write {at_stake}: {error.strerror}") from None
+
+
+def _sink(job: Job, path: Path, stack: ExitStack, pipeline: Pipeline, tally: Tally, terminal: Terminal) -> Sink:
+    """The rarer sinks are imported only when they are wanted."""
+    file = stack.enter_context(replacing(path))
+    if path == job.events:
+        return EventSink(file)
+    if path == job.report:
+        from phasemend.app.views.report import ReportSink
+
+        return ReportSink(file, job.source.name, pipeline, tally)
+    if job.writes_rinex:
+        from tempfile import TemporaryFile
+
+        from phasemend.app.rinex_sink import RinexSink
+
+        def spool() -> IO[bytes]:
+            """Beside the output, since the usual temporary folder may be memory."""
+            return stack.enter_context(TemporaryFile(dir=path.resolve().parent))
+
+        return RinexSink(file, job.source.name.partition(".")[0] or "UNKNOWN", pipeline, spool)
+    return RtcmSink(file, Publisher(job.base, [job.form], terminal.notify))
 
 
 def _summary(job: Job, pipeline: Pipeline, tally: Tally) -> Iterator[str]:
@@ -138,4 +175,12 @@ def _summary(job: Job, pipeline: Pipeline, tally: Tally) -> Iterator[str]:
     )
     if verdicts := actions["confirmed"] + actions["contradicted"]:
         yield f"The receiver later confirmed {actions['confirmed']:,} of {verdicts:,} half-cycle calls."
-    yield f"Wrote {job.output}, with {tally.relayed:,} other messages relayed"
+    for reason, count in tally.reasons.most_common(1):
+        yield f"The commonest reason for a flag ({count:,}): {reason}."
+    for limit, share in tally.limits():
+        advice = headline(limit) if limit.code in tally.notices else limit.message  # not in full twice
+        yield f"Repair was limited in {'all' if share == 1 else f'about {share:.0%} of the'} epochs: {advice}."
+    relayed = f"with {tally.relayed:,} other messages relayed"
+    yield f"Wrote {job.output}, {'as RINEX 3' if job.writes_rinex else relayed}"
+    if job.report:
+        yield f"Wrote the report {job.report}"

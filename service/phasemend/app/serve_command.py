@@ -23,7 +23,8 @@ async def _serve(settings: Settings) -> None:
     if unknown := unknown_variables(os.environ):
         log.notify(Notice("unknown_variables", f"these variables name no setting: {', '.join(unknown)}"))
     async with Service(settings, [log]) as service:
-        log.notify(Notice("started", "started", warning=False), http_port=service.http_port)
+        message = f"started; the status page is at {service.page_url}" if service.page_url else "started"
+        log.notify(Notice("started", message, warning=False), http_port=service.http_port)
         ended, stopped = asyncio.create_task(service.wait()), asyncio.create_task(stop.wait())
         done, pending = await asyncio.wait([ended, stopped], return_when=asyncio.FIRST_COMPLETED)
         for task in pending:

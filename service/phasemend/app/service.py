@@ -22,10 +22,15 @@ from phasemend.app.nav_feed import NavFeed
 from phasemend.app.nav_files import read_nav_file
 from phasemend.app.observe import Happening, Observer
 from phasemend.app.options import noon_gpst_ns
+from phasemend.app.output_options import Triple
 from phasemend.app.settings import NavSettings, Settings
 from phasemend.app.stream import Stream
+from phasemend.app.views.status import Status
+from phasemend.app.views.watch import Watch
+from phasemend.app.whereabouts import gga_supplier
 from phasemend.gnss.notice import Notice
 from phasemend.streams.errors import LinkError
+from phasemend.streams.urls import join_address
 
 
 class Service:
@@ -34,8 +39,9 @@ class Service:
         self.streams: dict[str, Stream] = {}
         self.nav_feeds: list[NavFeed] = []
         self.http_port: int | None = None
-        self._health = Health(settings.streams, settings.service.health_max_age_s)
-        self._observers: list[Observer] = [self._health, *observers]
+        health = Health(settings.streams, settings.service.health_max_age_s)
+        self.status = Status(self.streams, {name: Watch() for name in settings.streams}, health)
+        self._observers: list[Observer] = [health, self.status, *observers]
         self._stack = AsyncExitStack()
         self._running: list[asyncio.Task[None]] = []
 
@@ -56,6 +62,11 @@ class Service:
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
+    @property
+    def page_url(self) -> str | None:
+        address = self.settings.service.http_address()
+        return f"http://{join_address(address[0], self.http_port)}/" if address and self.http_port else None
+
     async def wait(self) -> None:
         """Until every stream has ended, as only a recording does. Then raises the first one's failure, if any."""
         await asyncio.wait(self._running)
@@ -69,17 +80,20 @@ class Service:
             files = [Path(nav.url.path) for nav in settings.nav if nav.url.scheme == "file"]
             emit = partial(self._emit, name)
             stream = self.streams[name] = Stream(settings, [one for path in files for one in read_once(path)], emit)
+            stream.source.gga = gga_supplier(settings.source.link, name, self._locate)
             for nav in settings.nav:
                 if nav.url.scheme != "file":
                     key = nav, noon_gpst_ns(settings.date)
-                    feeds.setdefault(key, NavFeed(*key)).subscribe(stream.add_ephemeris, emit)
+                    if key not in feeds:
+                        feeds[key] = NavFeed(*key)
+                        feeds[key].source.gga = gga_supplier(nav.link, name, self._locate)
+                    feeds[key].subscribe(stream.add_ephemeris, emit)
         self.nav_feeds = list(feeds.values())
 
-    async def _start(self, stack: AsyncExitStack) -> None:
-        if address := self.settings.service.http_address():
-            from phasemend.app.http import serving_http  # aiohttp is slow to import
+    def _locate(self, name: str) -> Triple | None:
+        return self.streams[name].position_ecef_m() if name in self.streams else None
 
-            self.http_port = await stack.enter_async_context(serving_http(*address, self._health))
+    async def _start(self, stack: AsyncExitStack) -> None:
         # Streams close side by side, so that waits for slow subscribers don't add up.
         stacks = [AsyncExitStack() for _ in self.streams]
         stack.push_async_callback(lambda: asyncio.gather(*(own.aclose() for own in stacks)))
@@ -88,6 +102,10 @@ class Service:
         for feed in self.nav_feeds:
             stack.push_async_callback(feed.source.close)
             await feed.source.start()
+        if address := self.settings.service.http_address():  # last, so that every stream has something to show
+            from phasemend.app.http import serving_http  # aiohttp is slow to import
+
+            self.http_port = await stack.enter_async_context(serving_http(*address, self.status))
 
     async def _run(self, name: str) -> None:
         try:

@@ -3,10 +3,10 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
 from dataclasses import fields
 from typing import BinaryIO
 
+from phasemend.app.publisher import Publisher
 from phasemend.formats.items import Relay
 from phasemend.gnss.time import SECOND_NS, WEEK_NS, to_calendar
 from phasemend.pipeline import Mended, Output
@@ -43,11 +43,11 @@ class Sink(ABC):
 
 
 class RtcmSink(Sink):
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    def __init__(self, file: BinaryIO, publisher: Publisher) -> None:
+        self._file, self._publisher = file, publisher
 
     def take(self, output: Output) -> None:
-        self._file.write(to_rtcm(output))
+        self._file.writelines(self._publisher.encode([output]).values())
 
 
 class EventSink(Sink):
@@ -60,20 +60,3 @@ class EventSink(Sink):
         if isinstance(output, Mended):
             for event in output.events:
                 self._file.write(json.dumps(event_record(event, output.epoch.week_known)).encode() + b"\n")
-
-
-class Tally(Sink):
-    def __init__(self) -> None:
-        self.epochs = 0
-        self.observations = 0
-        self.relayed = 0
-        self.actions: Counter[str] = Counter()
-
-    def take(self, output: Output) -> None:
-        if isinstance(output, Mended):
-            self.epochs += 1
-            self.observations += len(output.epoch.key)
-            for event in output.events:
-                self.actions[event.action] += 1
-        elif isinstance(output, Relay):
-            self.relayed += 1

@@ -1,0 +1,62 @@
+"""`repair -o FILE.obs`. The header comes first but is known last, so the body waits in a nameless file."""
+
+import datetime
+import pickle
+import shutil
+from collections.abc import Callable
+from dataclasses import replace
+from typing import IO, BinaryIO
+
+from phasemend.app.errors import UserError
+from phasemend.app.sinks import Sink
+from phasemend.formats.errors import FormatError
+from phasemend.formats.rinex.writer import ObservationWriter
+from phasemend.gnss.epoch import Epoch
+from phasemend.gnss.time import WEEK_NS, nearest
+from phasemend.pipeline import Mended, Output, Pipeline
+
+
+class RinexSink(Sink):
+    def __init__(self, file: BinaryIO, marker: str, pipeline: Pipeline, spool: Callable[[], IO[bytes]]) -> None:
+        """`spool` opens a temporary file, which the caller closes."""
+        self._file, self._marker, self._pipeline = file, marker, pipeline
+        self._writer = ObservationWriter()
+        self._body = spool()
+        # Ephemerides may give the week only some way into a stream. The epochs before them wait here.
+        self._undated, self._undated_count = spool(), 0
+        self._undated_gpst_ns = 0
+
+    def take(self, output: Output) -> None:
+        if not isinstance(output, Mended):
+            return
+        epoch = output.epoch
+        if epoch.week_known:
+            if self._undated_count:
+                self._write_undated(nearest(self._undated_gpst_ns, WEEK_NS, epoch.gpst_ns) - self._undated_gpst_ns)
+            self._body.write(self._writer.encode(epoch))
+        else:
+            pickle.dump(replace(epoch, msm_tags=None), self._undated)
+            self._undated_count, self._undated_gpst_ns = self._undated_count + 1, epoch.gpst_ns
+
+    def finish(self) -> None:
+        if self._undated_count:
+            raise UserError("RINEX needs the date, and the input gives only the time of week: add --date YYYY-MM-DD")
+        try:
+            header = self._writer.header(
+                created_utc=datetime.datetime.now(datetime.UTC),
+                marker=self._marker,
+                position_ecef_m=self._pipeline.status().position_ecef_m or (0.0, 0.0, 0.0),
+            )
+        except FormatError as error:
+            raise UserError(str(error)) from None
+        self._file.write(header)
+        self._body.seek(0)
+        shutil.copyfileobj(self._body, self._file)
+
+    def _write_undated(self, shift_ns: int) -> None:
+        self._undated.seek(0)
+        for _ in range(self._undated_count):
+            epoch: Epoch = pickle.load(self._undated)
+            self._body.write(self._writer.encode(replace(epoch, gpst_ns=epoch.gpst_ns + shift_ns, week_known=True)))
+        self._undated.seek(0)
+        self._undated_count = 0
