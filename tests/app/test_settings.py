@@ -53,11 +53,14 @@ def test_every_setting_is_documented_with_its_default():
     text = (ROOT / "docs" / "configuration.md").read_text()
     rows = dict(re.findall(r"^\| `(\w+)` \| `?(.*?)`? \|", text, re.MULTILINE))
     assert {key[-1] for key in all_keys()} - set(rows) == set()
-    assert {name: None if rows[name] == "automatic" else json.loads(rows[name]) for name in DEFAULTS} == DEFAULTS
+    unset = ("automatic", "none")
+    assert {name: None if rows[name] in unset else json.loads(rows[name]) for name in DEFAULTS} == DEFAULTS
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda path: path.name)
-def test_the_examples_are_valid(load, path):
+def test_the_examples_are_valid(load, path, monkeypatch):
+    for name in re.findall(r"\{env:(\w+)\}", path.read_text()):
+        monkeypatch.setenv(name, "secret")
     assert all(stream.outputs and stream.state for stream in load(path.read_text()).streams.values())
 
 

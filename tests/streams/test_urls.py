@@ -32,7 +32,7 @@ def test_a_url_shows_no_password():
     ("text", "role", "cause"),
     [
         ("me:hunter2@caster/M1", "source", "must start with one of tcpcli://"),
-        ("ntrip://me:hunter2@caster/M1", "output", "must start with"),
+        ("ntrip://me:hunter2@caster/M1", "output", "ntrips:// pushes"),
         ("ntrip://me:hunter2/M1", "source", "port must be a number"),
         ("ntrip://me:hunter2@caster", "source", "mount is missing"),
         ("ntrip://me:hunter2@caster/M\r\nX: 1", "source", "printable"),

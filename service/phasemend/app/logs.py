@@ -54,8 +54,12 @@ class Log:
     def _write(self, level: str, code: str, message: str, **fields: object) -> None:
         try:
             if self._text:
-                getattr(self._logger, level)(printable(message), **fields)
+                getattr(self._logger, level)(printable(message), **{k: _safe(v) for k, v in fields.items()})
             else:
                 getattr(self._logger, level)(code, message=message, **fields)
         except OSError:
             pass  # a full or closed log is no reason to stop the stream
+
+
+def _safe(value: object) -> object:
+    return printable(value) if isinstance(value, str) else value

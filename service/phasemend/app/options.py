@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, Literal
 
+from phasemend.app.output_options import BaseOptions, OutputOptions
 from phasemend.formats.options import InputOptions
 from phasemend.gnss.time import from_calendar
 from phasemend.repair.options import RepairOptions
@@ -42,10 +43,12 @@ class ServiceOptions:
 TABLES: dict[str, type[Any]] = {
     "repair": RepairOptions,
     "input": InputOptions,
+    "output": OutputOptions,
+    "base": BaseOptions,
     "link": LinkOptions,
     "service": ServiceOptions,
 }
-FILE_TABLES = ("repair", "input")  # those that `phasemend repair` uses
+FILE_TABLES = ("repair", "input", "output", "base")  # those that `phasemend repair` uses
 STREAM_KEYS = ("in", "out", "nav", "date", "state")
 _LIST_KEYS = ("out", "nav")
 

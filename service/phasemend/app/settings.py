@@ -4,13 +4,12 @@ A stream's keys may stand at the top of the file. With no [streams.NAME] table t
 otherwise they are every stream's defaults. Errors name the key, and never quote a URL.
 """
 
-import codecs
 import datetime
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -20,15 +19,20 @@ from pydantic_core import ErrorDetails
 from phasemend.app.disk import same_file
 from phasemend.app.errors import UserError
 from phasemend.app.options import FILE_TABLES, TABLES, Key, Overrides, ServiceOptions, all_keys, option_keys, parse_date
+from phasemend.app.output_options import BaseOptions, OutputOptions
+from phasemend.app.settings_file import read_document
+from phasemend.app.terminal import printable
 from phasemend.formats.options import InputOptions
 from phasemend.repair.options import RepairOptions
 from phasemend.streams.options import LinkOptions
+from phasemend.streams.serial import parse_line
 from phasemend.streams.transports import parse_url
 from phasemend.streams.urls import Url
 
 ONLY_STREAM = "main"
 
 _STREAM_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")  # safe as a folder, a mount and a metric label
+_NUMBER_LISTS = {"position_ecef_m": 3, "position_llh": 3, "glonass_biases_m": 4}
 
 Document = dict[str, Any]
 
@@ -42,32 +46,53 @@ def _url(role: Literal["source", "output"], *, or_path: bool = False) -> PlainVa
     return PlainValidator(check)
 
 
+def _split_lists(base: object) -> object:
+    """A flag or a variable gives a list as text."""
+    if not isinstance(base, dict):
+        return base
+    texts = {name: text for name in _NUMBER_LISTS if isinstance(text := base.get(name), str)}
+    return base | {name: re.split(r"\s*,\s*|\s+", text.strip("[] ")) for name, text in texts.items()}
+
+
+def _join_gga(link: object) -> object:
+    """A position may be a list here too, as it is in [base]."""
+    if isinstance(link, dict) and isinstance(link.get("gga"), list):
+        return link | {"gga": ",".join(f"{one:f}" if isinstance(one, float) else str(one) for one in link["gga"])}
+    return link
+
+
+_Link = Annotated[LinkOptions, BeforeValidator(_join_gga)]
+
+
 class _Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True)
 
 
 class SourceSettings(_Model):
     url: Annotated[Url, _url("source")]
-    link: LinkOptions
+    link: _Link
 
 
 class NavSettings(_Model):
     url: Annotated[Url, _url("source", or_path=True)]
-    link: LinkOptions
+    link: _Link
 
 
 class OutputSettings(_Model):
     url: Annotated[Url, _url("output")]
-    link: LinkOptions
+    link: _Link
+    output: OutputOptions
 
 
 class FileSettings(_Model):
     repair: RepairOptions = RepairOptions()
     input: InputOptions = InputOptions()
+    output: OutputOptions = OutputOptions()
+    base: Annotated[BaseOptions, BeforeValidator(_split_lists)] = BaseOptions()
 
 
 class StreamSettings(FileSettings):
-    link: LinkOptions = LinkOptions()
+    link: _Link = LinkOptions()
     source: SourceSettings = Field(alias="in")
     outputs: tuple[OutputSettings, ...] = Field(alias="out")
     nav: tuple[NavSettings, ...] = ()
@@ -79,14 +104,15 @@ class StreamSettings(FileSettings):
     def _expand_endpoints(cls, table: Document) -> Document:
         """A bare URL is short for { url = ... }, and one endpoint for a list of one."""
 
-        def expand(value: object) -> Document:
-            return _merge({"link": table.get("link", {})}, value if isinstance(value, dict) else {"url": value})
+        def expand(key: str, value: object) -> Document:
+            inherited = {name: table.get(name, {}) for name in (("link", "output") if key == "out" else ("link",))}
+            return _merge(inherited, value if isinstance(value, dict) else {"url": value})
 
         expanded = {key: value for key, value in table.items() if value != [] or key != "out"}
         for key in expanded.keys() & {"out", "nav"}:
-            expanded[key] = [expand(one) for one in (table[key] if isinstance(table[key], list) else [table[key]])]
+            expanded[key] = [expand(key, one) for one in (table[key] if isinstance(table[key], list) else [table[key]])]
         if "in" in table:
-            expanded["in"] = expand(table["in"])
+            expanded["in"] = expand("in", table["in"])
         return expanded
 
 
@@ -105,10 +131,10 @@ def load_settings(config: Path | None, overrides: Overrides) -> Settings:
 
 
 def load_file_settings(config: Path | None, overrides: Overrides) -> FileSettings:
-    """What `phasemend repair` uses: the top-level [repair] and [input]."""
+    """What `phasemend repair` uses: the top-level tables that concern the data."""
     document = _overlay(read_document(config), overrides)
     for key in sorted(document.keys() - {key[0] for key in all_keys()} - {"streams"}):
-        raise UserError(f"{key}: {_unknown_key(key)}")
+        raise UserError(f"{printable(key)}: {_unknown_key(key)}")
     tables = {name: document[name] for name in FILE_TABLES if name in document}
     return _check(FileSettings, tables, overrides.origins)
 
@@ -123,28 +149,8 @@ def parse_settings(document: Mapping[str, Any], origins: Mapping[Key, str] | Non
     else:
         streams = _named_streams(named, shared, origins)
     _check_files(streams)
+    _check_links(streams)
     return Settings(service, streams)
-
-
-def read_document(path: Path | None) -> Document:
-    if path is None:
-        return {}
-    try:
-        return tomllib.loads(_decode(path.read_bytes()))
-    except OSError as error:
-        raise UserError(f"can't read the settings in {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise UserError(f"{path} isn't valid TOML: {error}") from None
-
-
-def _decode(data: bytes) -> str:
-    """TOML is UTF-8, but editors also save these."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
 
 
 def _merge(base: Document, over: Document) -> Document:
@@ -187,6 +193,25 @@ def _check_files(streams: Mapping[str, StreamSettings]) -> None:
         taken.append(Path(url.path))
 
 
+def _check_links(streams: Mapping[str, StreamSettings]) -> None:
+    """What no one link can see for itself."""
+    links: list[SourceSettings | NavSettings | OutputSettings] = [stream.source for stream in streams.values()]
+    links += (one for stream in streams.values() for one in stream.outputs)
+    links += dict.fromkeys(nav for stream in streams.values() for nav in stream.nav)  # streams share a feed
+    devices = [parse_line(link.url.path).device for link in links if link.url.scheme == "serial"]
+    for one, other in combinations(devices, 2):
+        if same_file(one, other):
+            raise UserError(f"the serial port {one} is given twice; a port is one input or one output")
+    for link in links:
+        if (name := link.link.gga_stream()) and name not in streams:
+            raise UserError(f"link.gga: no stream is named {name!r}; there are {', '.join(streams)}")
+    owners: dict[object, str] = {}
+    for name, stream in streams.items():
+        for url in (one.url for one in stream.outputs if one.url.scheme == "ntripc"):
+            if (owner := owners.setdefault((url.host, url.port, url.path), name)) != name:
+                raise UserError(f"streams.{name}.out: the mount {url.path} already belongs to the stream {owner}")
+
+
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -202,8 +227,9 @@ def _check(
         name = _name(place, origins)
         if stream and not (_holds(table, place[:2]) and not _holds(stream[1], place[:2])):
             name = f"streams.{stream[0]}.{_name(place, {})}"
-        # A bad link option is inherited by every endpoint: say it once.
-        lines.setdefault((place[-2:], message) if "link" in place else place, f"{name}: {message}")
+        # A bad link or output option is inherited by every endpoint: say it once.
+        inherited = "link" in place or "output" in place
+        lines.setdefault((place[-2:], message) if inherited else place, printable(f"{name}: {message}"))
     raise UserError("\n".join(lines.values()))
 
 
@@ -218,6 +244,8 @@ def _explain(error: ErrorDetails) -> tuple[Key, str]:
     word, _, rest = message.partition(" ")
     if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
         return place, _unknown_key(place[-1])
+    if len(place) > 1 and place[1] in _NUMBER_LISTS:
+        return place[:2], f"must be {_NUMBER_LISTS[place[1]]} numbers, separated by commas"
     if error["type"] == "missing":
         hint = f": set it in the file, or give --{place[0]} URL" if len(place) == 1 else ""
         return place, f"is required{hint}"
@@ -232,6 +260,8 @@ def _unknown_key(name: str) -> str:
     places = {table: f"[{table}]" for table in (*TABLES, "streams")}
     places |= {key[-1]: key[0] if len(key) == 1 else f"{key[1]} in [{key[0]}]" for key in all_keys()}
     close = get_close_matches(name, places, n=1)
+    if close == [name] and name in TABLES:
+        return "doesn't belong here"
     return f"unknown key; did you mean {places[close[0]]}?" if close else "unknown key"
 
 

@@ -4,21 +4,26 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack
+from functools import partial
 
 from phasemend.app.errors import UserError
 from phasemend.app.observe import Emit, Fault, OutputEvent, Sent, SourceEvent
 from phasemend.app.options import noon_gpst_ns
+from phasemend.app.output_options import OutputOptions, Triple
+from phasemend.app.publisher import Publisher
 from phasemend.app.saver import saving
 from phasemend.app.settings import StreamSettings
-from phasemend.app.sinks import to_rtcm
 from phasemend.app.state import StateFolder
+from phasemend.app.whereabouts import table_entry, to_llh
 from phasemend.formats.errors import FormatError
 from phasemend.gnss.ephemeris import Ephemeris
+from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
 from phasemend.gnss.time import from_unix
 from phasemend.pipeline import Mended, Output, Pipeline
 from phasemend.repair.calibration import Calibration
 from phasemend.streams.follow import follow
+from phasemend.streams.sourcetable import Entry
 from phasemend.streams.transports import make_output, make_source
 
 # When the loop has been busy, an epoch's end may be waiting unread as its timeout fires. This lets it be read first.
@@ -32,7 +37,11 @@ class Stream:
         self.outputs = [
             make_output(one.url, one.link, lambda event: emit(OutputEvent(event))) for one in settings.outputs
         ]
+        for link, one in zip(self.outputs, settings.outputs, strict=True):
+            link.describe = partial(self._describe, one.output)
         self.pipeline: Pipeline
+        self._publisher = Publisher(settings.base, (one.output for one in settings.outputs), emit)
+        self._latest: Epoch | None = None
         self._stored_ephemerides = stored_ephemerides
         self._emit = emit
         self._loop = asyncio.get_running_loop()
@@ -65,6 +74,14 @@ class Stream:
 
     def calibration(self) -> Calibration:
         return self.pipeline.calibration()
+
+    def position_ecef_m(self) -> Triple | None:
+        """As it is set, or else as the codes give it."""
+        return self.settings.base.position() or self.pipeline.status().position_ecef_m
+
+    def _describe(self, form: OutputOptions) -> Entry:
+        """Anyone may read a sourcetable, so it shows a position only if one is set."""
+        return table_entry(self._latest, form, to_llh(self.settings.base.position()))
 
     def _new_pipeline(self, calibration: Calibration | None) -> None:
         self.pipeline = Pipeline(
@@ -129,12 +146,14 @@ class Stream:
             self._timer.cancel()
 
     def _send(self, since_s: float, outputs: list[Output]) -> None:
-        if data := b"".join(map(to_rtcm, outputs)):
-            for link in self.outputs:
+        encoded = self._publisher.encode(outputs)
+        for link, one in zip(self.outputs, self.settings.outputs, strict=True):
+            if data := encoded[one.output]:
                 link.write(data)
         latency_s = self._loop.time() - since_s
         for output in outputs:
             if isinstance(output, Mended):
+                self._latest = output.epoch
                 self._emit(Sent(output, latency_s))
             elif isinstance(output, Notice):
                 self._emit(output)

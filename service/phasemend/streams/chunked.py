@@ -1,11 +1,17 @@
-"""HTTP's chunked transfer coding (RFC 9112, 7.1), undone without waiting for the end of a chunk."""
+"""HTTP's chunked transfer coding (RFC 9112, 7.1), done, and undone without waiting for the end of a chunk."""
 
 import re
 
 from phasemend.streams.errors import LinkError
 
+LAST_CHUNK = b"0\r\n\r\n"
+
 _MAX_LINE_BYTES = 1024
 _SIZE = re.compile(rb"([0-9A-Fa-f]{1,8})[ \t]*(?:;.*)?")
+
+
+def chunk_of(data: bytes) -> bytes:
+    return b"%X\r\n%b\r\n" % (len(data), data) if data else b""
 
 
 class Dechunker:
@@ -31,7 +37,7 @@ class Dechunker:
             if end >= 0 and not line:  # the line end that follows a chunk
                 continue
             if end < 0 or not (size := _SIZE.fullmatch(line)):
-                raise LinkError("the chunked reply has a bad chunk size")
+                raise LinkError("the chunked data has a bad chunk size")
             self._left_bytes = int(size[1], 16)
             self.ended = not self._left_bytes
         return b"".join(parts)

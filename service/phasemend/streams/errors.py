@@ -1,6 +1,7 @@
 """Why a link failed, in words that are safe to log."""
 
 import os
+import ssl
 
 
 class LinkError(Exception):
@@ -9,6 +10,11 @@ class LinkError(Exception):
 
 def cause(error: BaseException) -> str:
     """The operating system's plain words, which asyncio replaces with its own."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"the TLS certificate isn't trusted ({error.verify_message.rstrip('.')}); a private one needs ca_file"
+    if isinstance(error, ssl.SSLError):  # its errno isn't the system's
+        reason = (getattr(error, "reason", None) or "protocol error").lower().replace("_", " ")
+        return f"TLS failed ({reason}); check that this port speaks TLS"
     if isinstance(error, OSError) and error.errno:
         return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
     return str(error) or type(error).__name__

@@ -6,32 +6,55 @@ from typing import NoReturn, TypeVar
 
 from phasemend.streams.backoff import Backoff
 from phasemend.streams.errors import LinkError, cause
-from phasemend.streams.link import Source
+from phasemend.streams.link import Link, Source
 
 T = TypeVar("T")
 
 
-async def within(timeout_s: float | None, work: Awaitable[T], complaint: str) -> T:
+async def within(timeout_s: float | None, work: Awaitable[T], complaint: str, advice: Callable[[], str] = str) -> T:
     try:
         async with asyncio.timeout(timeout_s) as timeout:
             return await work
     except TimeoutError:
         if not timeout.expired():  # the kernel's own ETIMEDOUT
             raise
-        raise LinkError(f"{complaint} for {timeout_s:g} s") from None
+        raise LinkError(f"{complaint} for {timeout_s:g} s{advice()}") from None
+
+
+class Retry:
+    """The pause between one link's connections."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._backoff = Backoff(link.options)
+        self._told = ""
+
+    def connected(self) -> None:
+        self._told = ""
+
+    async def wait(self, reason: str, worked_s: float) -> None:
+        link = self._link
+        delay_s = link.options.reconnect_min_s if link.local else self._backoff.next_delay_s(worked_s)
+        if not link.local:
+            link.report("disconnected", f"{reason}; trying again in {delay_s:.1f} s", warning=True)
+        elif reason != self._told:
+            link.report("disconnected", f"{reason}; trying again every {delay_s:g} s", warning=True)
+        self._told = reason
+        await asyncio.sleep(delay_s)
 
 
 async def follow(source: Source, on_data: Callable[[bytes], None], on_break: Callable[[], None]) -> NoReturn:
     """Deliver the source's bytes until cancelled. `on_break` follows each connection that gave any."""
     options, clock = source.options, asyncio.get_running_loop().time
-    backoff = Backoff(options)
+    retry = Retry(source)
     while True:
         first_s: float | None = None
         worked_s = 0.0
         try:
             await within(None if source.listens else options.connect_timeout_s, source.connect(), "no answer")
             source.report("connected", "connected")
-            while data := await within(options.stall_timeout_s, source.read(), "no data"):
+            retry.connected()
+            while data := await within(options.stall_timeout_s, source.read(), "no data", source.advice_on_silence):
                 first_s = clock() if first_s is None else first_s
                 worked_s = clock() - first_s
                 on_data(data)
@@ -43,7 +66,7 @@ async def follow(source: Source, on_data: Callable[[bytes], None], on_break: Cal
             source.disconnect()
         if first_s is not None:
             on_break()
-        delay_s = 0.0 if source.listens else backoff.next_delay_s(worked_s)
-        sequel = "waiting for a sender" if source.listens else f"trying again in {delay_s:.1f} s"
-        source.report("disconnected", f"{reason}; {sequel}", warning=True)
-        await asyncio.sleep(delay_s)
+        if source.listens:
+            source.report("disconnected", f"{reason}; waiting for a sender", warning=True)
+        else:
+            await retry.wait(reason, worked_s)

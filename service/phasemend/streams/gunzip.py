@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 PIECE_BYTES = 64 * 1024
+MAX_EXPANSION = 200  # gzip can reach about 1000
+FREE_BYTES = 16 << 20  # so much may expand at any ratio
 
 _MAGIC = b"\x1f\x8b"
 _GZIP_WBITS = 16 + zlib.MAX_WBITS
 
 
 class GzipError(Exception):
-    """The compressed data is damaged."""
+    """The compressed data is damaged, or expands beyond belief."""
 
 
 class GzipCutError(GzipError):
@@ -25,6 +27,7 @@ def read_pieces(file: BinaryIO, piece_bytes: int = PIECE_BYTES) -> Iterator[byte
             yield data
             data = file.read(piece_bytes)
         return
+    packed_bytes = unpacked_bytes = 0
     while data:  # one gzip member a turn: `cat a.gz b.gz` is valid gzip
         member = zlib.decompressobj(_GZIP_WBITS)
         while not member.eof:
@@ -33,6 +36,12 @@ def read_pieces(file: BinaryIO, piece_bytes: int = PIECE_BYTES) -> Iterator[byte
                 piece = member.decompress(data, piece_bytes)
             except zlib.error as error:
                 raise GzipError(f"the gzip data is damaged ({str(error).rpartition(': ')[2]})") from None
+            packed_bytes += len(data) - len(member.unused_data if member.eof else member.unconsumed_tail)
+            unpacked_bytes += len(piece)
+            if unpacked_bytes > max(FREE_BYTES, MAX_EXPANSION * packed_bytes):
+                raise GzipError(
+                    f"the gzip data expands more than {MAX_EXPANSION} times; if it is sound, unpack it first"
+                )
             if piece:
                 yield piece
             elif not data and not member.eof:

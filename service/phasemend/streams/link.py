@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from phasemend.streams.options import LinkOptions
+from phasemend.streams.sourcetable import Entry
 from phasemend.streams.urls import Url
 
 READ_BYTES = 16 * 1024  # small enough that a flood on one link leaves time for the others
@@ -37,6 +38,8 @@ Report = Callable[[LinkEvent], None]
 
 
 class Link:
+    local: ClassVar[bool] = False  # a device of this host, which doesn't mind being tried often
+
     def __init__(self, url: Url, options: LinkOptions, report: Report) -> None:
         self.url = url
         self.options = options
@@ -59,6 +62,14 @@ class Source(Link, ABC):
     live: ClassVar[bool] = True  # if not, it is a recording: read once, at the pace of its readers
     listens: ClassVar[bool] = False  # `connect` waits for a peer, so it has no timeout and no backoff
 
+    def __init__(self, url: Url, options: LinkOptions, report: Report) -> None:
+        super().__init__(url, options, report)
+        self.gga: Callable[[], bytes] = bytes  # the owner's sentence for a caster; empty while there is no position
+
+    def advice_on_silence(self) -> str:
+        """What to add to the message about a stall."""
+        return ""
+
     @abstractmethod
     async def connect(self) -> None:
         """Raises LinkError or OSError."""
@@ -73,6 +84,10 @@ class Source(Link, ABC):
 
 
 class Output(Link, ABC):
+    def __init__(self, url: Url, options: LinkOptions, report: Report) -> None:
+        super().__init__(url, options, report)
+        self.describe: Callable[[], Entry] = Entry  # what the owner can tell a sourcetable about the data
+
     @abstractmethod
     def write(self, data: bytes) -> None:
         """Send whole messages. Never blocks and never raises."""

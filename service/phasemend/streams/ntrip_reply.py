@@ -7,6 +7,7 @@ import re
 
 from phasemend.streams.chunked import Dechunker
 from phasemend.streams.errors import LinkError
+from phasemend.streams.sourcetable import END
 
 MAX_HEADER_BYTES = 16 * 1024
 MAX_TABLE_BYTES = 4 << 20
@@ -16,17 +17,25 @@ _ICY = b"ICY 200 OK"
 _STATUS = re.compile(rb"(HTTP/1\.[01]|SOURCETABLE|ICY) +([0-9]{3})\b.*")
 _HEADER = re.compile(rb"([A-Za-z][\w-]*):([\t -~]*)\r?\n")
 _HEADER_START = re.compile(rb"(?:[A-Za-z][\w-]*(?::[\t -~]*)?)?\r?")
-_TABLE_STARTS = (b"STR;", b"CAS;", b"NET;", b"ENDSOURCETABLE")
-_TABLE_END = b"ENDSOURCETABLE"
+_TABLE_STARTS = (b"STR;", b"CAS;", b"NET;", END)
 
 
 class VersionError(LinkError):
     """The caster may not understand this version of the request."""
 
 
+class TableError(LinkError):
+    """The caster sent its sourcetable, which to a request for a mount means no."""
+
+    def __init__(self, message: str, table: bytes) -> None:
+        super().__init__(message)
+        self.table = table
+
+
 class Reply:
     def __init__(self, mount: str) -> None:
         self.accepted = False  # the caster has said yes
+        self.is_http = False  # as only version 2 is bound to be
         self._mount = mount
         self._head: bytes | None = b""  # what is unread of the header; None once the body has begun
         self._head_bytes = 0
@@ -50,8 +59,8 @@ class Reply:
         if self._table is None:
             return data
         self._table += data
-        tail = self._table[-len(data) - len(_TABLE_END) :]
-        if _TABLE_END in tail or self.ended or len(self._table) > MAX_TABLE_BYTES:
+        tail = self._table[-len(data) - len(END) :]
+        if END in tail or self.ended or len(self._table) > MAX_TABLE_BYTES:
             raise self._no_such_mount(self._table)
         return b""
 
@@ -62,7 +71,7 @@ class Reply:
         if not self._protocol and self._head:
             self._read_status(self._head)
         if not self.accepted:
-            raise VersionError("the caster closed the connection without a full reply")
+            raise VersionError("the caster closed the connection without a full reply (some take only TLS)")
 
     def _read_head(self, data: bytes) -> bytes:
         """Take header lines off the front, and return what follows them."""
@@ -89,7 +98,9 @@ class Reply:
                     return None
                 self._protocol = b"ICY"
                 return after.removeprefix(b"\r").removeprefix(b"\n")
-            if newline:
+            if newline and line.strip() == b"OK":  # some version 1 casters answer a push so
+                self.accepted, self._protocol = True, b"ICY"
+            elif newline:
                 self._read_status(line)
         elif newline and line in (b"", b"\r"):
             self._begin_body()
@@ -107,20 +118,28 @@ class Reply:
     def _read_status(self, line: bytes) -> None:
         status = _STATUS.fullmatch(line.strip())
         code = int(status[2]) if status else None
+        self.is_http, words = line.startswith(b"HTTP/"), line.lower()
         if status and code == 200:
             self._protocol = status[1].partition(b"/")[0]
             if self._protocol == b"SOURCETABLE":
                 self._table = bytearray()
-        elif code in (401, 403) or b"bad password" in line.lower():
-            raise LinkError(f"the caster refused the user name or password for {self._mount}")
-        elif code == 404:
-            raise LinkError(f"the caster has no mount {self._mount}")
-        elif code in (400, 501, 505):
+        elif code in (401, 403) or b"bad password" in words:
+            raise LinkError(f"the caster refused the user name or password for {self._mount or 'its table'}")
+        elif code == 404 and self._mount:
+            raise LinkError(f"the caster has no mount {self._mount} (`phasemend mounts` lists those that it serves)")
+        elif code == 409 or (words.startswith(b"error") and b"already" in words):
+            raise LinkError(f"another sender holds the mount {self._mount}")
+        elif words.startswith(b"error") and b"mount" in words:
+            raise LinkError(f"the caster has no mount {self._mount}, or another sender holds it")
+        elif code == 429:
+            raise LinkError("the caster has barred this address for now, after too many attempts")
+        elif code in (400, 405, 501, 505):
             raise VersionError(f"the caster didn't accept the request (status {code})")
         elif code:
             raise LinkError(f"the caster refused the request (status {code})")
         else:
-            raise LinkError(f"the reply isn't NTRIP: it starts with {line[:24]!r}")
+            # One word only: a peer that echoes a version 1 push has the password next.
+            raise VersionError(f"the reply isn't NTRIP: it starts with {line.partition(b' ')[0][:24]!r}")
 
     def _begin_body(self) -> None:
         self._head = None
@@ -143,10 +162,11 @@ class Reply:
         self._opening = None
         return data
 
-    def _no_such_mount(self, table: bytearray) -> LinkError:
-        mounts = [name.decode() for name in re.findall(rb"^STR;([!-:<-~]{1,100});", bytes(table), re.MULTILINE)]
+    def _no_such_mount(self, table: bytearray) -> TableError:
+        text = bytes(table)
+        mounts = [name.decode() for name in re.findall(rb"^STR;([!-:<-~]{1,100});", text, re.MULTILINE)]
         if self._mount in mounts:
-            return LinkError(f"the caster lists the mount {self._mount}, but isn't serving it now")
+            return TableError(f"the caster lists the mount {self._mount}, but isn't serving it now", text)
         more = f" and {len(mounts) - _MOUNTS_SHOWN} more" if len(mounts) > _MOUNTS_SHOWN else ""
         offer = ", ".join(mounts[:_MOUNTS_SHOWN]) or "none"
-        return LinkError(f"the caster has no mount {self._mount}; it offers {offer}{more}")
+        return TableError(f"the caster has no mount {self._mount}; it offers {offer}{more}", text)

@@ -1,37 +1,63 @@
 """tcpcli:// and tcpsvr://, in both directions. A source is never written to: it may relay to a receiver."""
 
 import asyncio
+import resource
+import ssl
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from phasemend.streams.backoff import Backoff
 from phasemend.streams.errors import LinkError, cause
-from phasemend.streams.follow import within
+from phasemend.streams.follow import Retry, within
 from phasemend.streams.link import READ_BYTES, Link, Report, Source
 from phasemend.streams.options import LinkOptions
 from phasemend.streams.subscribers import SocketOutput, peer_name
+from phasemend.streams.tls import context_for
 from phasemend.streams.urls import Url, join_address
 
 Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 Accept = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None] | None]
 
+MAX_LINE_BYTES = 8192
+_BACKLOG = 1024  # after a restart, every rover returns at once
+_OPEN_FILES = 65_536
+
 
 async def listen(link: Link, accept: Accept) -> asyncio.Server:
+    _allow_more_files()
     try:
-        server = await asyncio.start_server(accept, link.url.host, link.url.port)
+        server = await asyncio.start_server(
+            accept, link.url.host, link.url.port, limit=MAX_LINE_BYTES, backlog=_BACKLOG
+        )
     except OSError as error:
         raise LinkError(f"can't listen on {link.url}: {cause(error)}") from None
+    announce(link, server)
+    return server
+
+
+def announce(link: Link, server: asyncio.Server) -> None:
     host, port = server.sockets[0].getsockname()[:2]
     link.port = port
     link.report("listening", f"listening on {join_address(host, port)}")
-    return server
+
+
+def _allow_more_files() -> None:
+    """Under the usual soft limit of 1024, subscribers could use up the files that saving a calibration needs."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 class TcpClientSource(Source):
     _connection: Connection | None = None
+    _tls: ssl.SSLContext | None = None
+
+    async def start(self) -> None:
+        self._tls = await context_for(self)
 
     async def connect(self) -> None:
-        self._connection = await asyncio.open_connection(self.url.host, self.url.port)
+        self._connection = await asyncio.open_connection(self.url.host, self.url.port, ssl=self._tls)
 
     async def read(self) -> bytes:
         return await self._connection[0].read(READ_BYTES) if self._connection else b""
@@ -88,11 +114,18 @@ class TcpClientOutput(SocketOutput):
     """What is written while the link is down is lost, since it would be stale by the time it is up."""
 
     _task: asyncio.Task[None] | None = None
+    _tls: ssl.SSLContext | None = None
+
+    @property
+    def chunked(self) -> bool:
+        """Whether the connection just made takes its data in chunks."""
+        return False
 
     async def connect(self) -> Connection:
-        return await asyncio.open_connection(self.url.host, self.url.port)
+        return await asyncio.open_connection(self.url.host, self.url.port, ssl=self._tls)
 
     async def start(self) -> None:
+        self._tls = await context_for(self)
         self._task = asyncio.create_task(self._keep_connected())
 
     async def close(self) -> None:
@@ -103,7 +136,7 @@ class TcpClientOutput(SocketOutput):
                 await self._task
 
     async def _keep_connected(self) -> None:
-        backoff, clock = Backoff(self.options), asyncio.get_running_loop().time
+        retry, clock = Retry(self), asyncio.get_running_loop().time
         while True:
             try:
                 connection = await within(self.options.connect_timeout_s, self.connect(), "no answer")
@@ -111,10 +144,9 @@ class TcpClientOutput(SocketOutput):
                 reason, worked_s = cause(error), 0.0
             else:
                 since_s = clock()
-                await self.serve(*connection)
+                retry.connected()
+                await self.serve(*connection, chunked=self.chunked)
                 reason, worked_s = "the connection ended", clock() - since_s
             if self._closed:
                 return
-            delay_s = backoff.next_delay_s(worked_s)
-            self.report("disconnected", f"{reason}; trying again in {delay_s:.1f} s", warning=True)
-            await asyncio.sleep(delay_s)
+            await retry.wait(reason, worked_s)

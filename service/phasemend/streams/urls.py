@@ -5,8 +5,9 @@ malformed URL any part of it might be the password.
 """
 
 import re
-from dataclasses import dataclass, field
-from urllib.parse import unquote
+from dataclasses import dataclass, field, replace
+
+from phasemend.streams.passwords import read_password, unescape
 
 LOOPBACK = "127.0.0.1"
 NTRIP_PORT = 2101
@@ -19,9 +20,10 @@ class Url:
     scheme: str
     host: str = ""
     port: int | None = None
-    path: str = ""  # a mount or a file
+    path: str = ""  # a mount, a file, or a serial port with its settings
     user: str = ""
     password: str = field(default="", repr=False)
+    details: str = ""  # a sourcetable record's fields after the mount
 
     def __str__(self) -> str:
         """Safe to show: the password is masked."""
@@ -60,23 +62,54 @@ def listening_url(scheme: str, rest: str) -> Url:
     return Url(scheme, *parse_address(rest, listening=True))
 
 
-def mount_url(scheme: str, rest: str) -> Url:
+def caster_url(scheme: str, rest: str, *, listening: bool = False) -> Url:
+    """With whatever follows the address as the path, unchecked."""
     login, _, place = rest.rpartition("@")
     user, _, password = login.partition(":")
-    address, _, mount = place.partition("/")
-    host, port = parse_address(address, listening=False, default_port=NTRIP_PORT)
-    if not mount:
-        raise ValueError("the mount is missing: end the URL with /MOUNT")
-    if not re.fullmatch(r"[!-~]+", mount) or "#" in mount:
-        raise ValueError("the mount must be printable ASCII, without spaces or '#'")
-    return Url(scheme, host, port, mount, _unescape(user), _unescape(password))
+    address, _, path = place.partition("/")
+    host, port = parse_address(address, listening=listening, default_port=NTRIP_PORT)
+    return Url(scheme, host, port, path, unescape(user), read_password(password))
+
+
+def mount_url(scheme: str, rest: str) -> Url:
+    url = caster_url(scheme, rest)
+    _check_mount(url.path)
+    return url
+
+
+def push_url(scheme: str, rest: str) -> Url:
+    return _with_details(caster_url(scheme, rest))
+
+
+def own_mount_url(scheme: str, rest: str) -> Url:
+    url = _with_details(caster_url(scheme, rest, listening=True))
+    if not re.fullmatch(r"[A-Za-z0-9_.-]{1,100}", url.path):
+        raise ValueError("the mount must be up to 100 letters, digits, '-', '_' and '.'")
+    if url.user and not url.password:
+        raise ValueError("a login needs a password")
+    if ":" in url.user:
+        raise ValueError("a user name can't hold a colon")
+    return url
 
 
 def path_url(scheme: str, rest: str) -> Url:
     if not rest:
         raise ValueError("the path is missing")
+    if "\0" in rest:
+        raise ValueError("the path holds a null character")
     return Url(scheme, path=rest)
 
 
-def _unescape(text: str) -> str:
-    return unquote(text, errors="surrogateescape")  # keeps the bytes of a login that isn't UTF-8
+def _with_details(url: Url) -> Url:
+    mount, _, details = url.path.partition(":")
+    _check_mount(mount)
+    if not details.isprintable():
+        raise ValueError("the sourcetable fields must be printable")
+    return replace(url, path=mount, details=details)
+
+
+def _check_mount(mount: str) -> None:
+    if not mount:
+        raise ValueError("the mount is missing: end the URL with /MOUNT")
+    if not re.fullmatch(r"[!-~]+", mount) or "#" in mount:
+        raise ValueError("the mount must be printable ASCII, without spaces or '#'")
