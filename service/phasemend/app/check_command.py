@@ -175,7 +175,7 @@ def _findings(name: str, status: Status, heard: _Heard, repair: RepairStatus, op
 def _repairs(options: RepairOptions, orbits: int, doppler: bool, paired: int) -> Iterator[Row]:
     """For each kind of repair, the first thing that it lacks."""
     geometry = (options.geometry, "the setting `geometry` is off")
-    orbit = (orbits > 0, "no orbits yet; ephemerides may take a minute to come, so try --listen-s 60")
+    orbit = (orbits > 0, "no orbits so far; a receiver may take a minute to send them")
     kinds = {
         "slips on a still antenna": [geometry],
         "slips on a moving antenna": [geometry, orbit],

@@ -119,7 +119,10 @@ def _check(arguments: argparse.Namespace) -> bool:
 
     if not 0 <= arguments.listen_s <= 3600:
         raise UserError("--listen-s must be between 0 and 3600")
-    settings = load_settings(arguments.config or _path_variable("config"), gather_overrides(all_keys(), {}, os.environ))
+    config, overrides = arguments.config or _path_variable("config"), gather_overrides(all_keys(), {}, os.environ)
+    if not config and ("in",) not in overrides.values:
+        raise UserError("give the settings file to check, or set PHASEMEND_IN and PHASEMEND_OUT")
+    settings = load_settings(config, overrides)
     from phasemend.app.check_command import check
 
     return check(settings, arguments.stream, arguments.listen_s)

@@ -30,6 +30,7 @@ from phasemend.repair.options import RepairOptions
 from phasemend.streams.gunzip import GzipCutError, GzipError, read_pieces
 
 _RINEX_SUFFIX = re.compile(r"\.(obs|rnx|\d\do)", re.IGNORECASE)
+_PACKED_RINEX_NAME = re.compile(rf".*({_RINEX_SUFFIX.pattern}\.gz|\.crx(\.gz)?)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +57,8 @@ class Job:
 
 
 def repair(job: Job) -> None:
+    if _PACKED_RINEX_NAME.fullmatch(job.output.name):
+        raise UserError(f"won't write to {job.output}: RINEX is written uncompressed, so end its name with .obs")
     _refuse_overwriting(job)
     terminal = Terminal()
     with ExitStack() as stack:
@@ -156,7 +159,13 @@ def _sink(job: Job, path: Path, stack: ExitStack, pipeline: Pipeline, tally: Tal
             """Beside the output, since the usual temporary folder may be memory."""
             return stack.enter_context(TemporaryFile(dir=path.resolve().parent))
 
-        return RinexSink(file, job.source.name.partition(".")[0] or "UNKNOWN", pipeline, spool)
+        return RinexSink(
+            file,
+            spool,
+            marker=job.source.name.partition(".")[0] or "UNKNOWN",
+            position_ecef_m=lambda: job.base.position() or pipeline.status().position_ecef_m,
+            form=job.form,
+        )
     return RtcmSink(file, Publisher(job.base, [job.form], terminal.notify))
 
 

@@ -8,18 +8,29 @@ from dataclasses import replace
 from typing import IO, BinaryIO
 
 from phasemend.app.errors import UserError
+from phasemend.app.output_options import OutputOptions, Triple
+from phasemend.app.publisher import Withholder
 from phasemend.app.sinks import Sink
 from phasemend.formats.errors import FormatError
 from phasemend.formats.rinex.writer import ObservationWriter
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.time import WEEK_NS, nearest
-from phasemend.pipeline import Mended, Output, Pipeline
+from phasemend.pipeline import Mended, Output
 
 
 class RinexSink(Sink):
-    def __init__(self, file: BinaryIO, marker: str, pipeline: Pipeline, spool: Callable[[], IO[bytes]]) -> None:
+    def __init__(
+        self,
+        file: BinaryIO,
+        spool: Callable[[], IO[bytes]],
+        *,
+        marker: str,
+        position_ecef_m: Callable[[], Triple | None],
+        form: OutputOptions,
+    ) -> None:
         """`spool` opens a temporary file, which the caller closes."""
-        self._file, self._marker, self._pipeline = file, marker, pipeline
+        self._file, self._marker, self._position_ecef_m = file, marker, position_ecef_m
+        self._withholder = Withholder() if form.withhold_unresolved else None
         self._writer = ObservationWriter()
         self._body = spool()
         # Ephemerides may give the week only some way into a stream. The epochs before them wait here.
@@ -29,7 +40,7 @@ class RinexSink(Sink):
     def take(self, output: Output) -> None:
         if not isinstance(output, Mended):
             return
-        epoch = output.epoch
+        epoch = self._withholder.apply(output.epoch) if self._withholder else output.epoch
         if epoch.week_known:
             if self._undated_count:
                 self._write_undated(nearest(self._undated_gpst_ns, WEEK_NS, epoch.gpst_ns) - self._undated_gpst_ns)
@@ -45,7 +56,7 @@ class RinexSink(Sink):
             header = self._writer.header(
                 created_utc=datetime.datetime.now(datetime.UTC),
                 marker=self._marker,
-                position_ecef_m=self._pipeline.status().position_ecef_m or (0.0, 0.0, 0.0),
+                position_ecef_m=self._position_ecef_m() or (0.0, 0.0, 0.0),
             )
         except FormatError as error:
             raise UserError(str(error)) from None

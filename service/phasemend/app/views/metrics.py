@@ -17,7 +17,7 @@ from phasemend.repair.record import Caution
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_SAMPLES_A_TURN = 100
+_SAMPLES_A_TURN = 50
 _BUCKETS = [*map(str, LATENCY_EDGES_S), "+Inf"]
 
 # The name, its help, and its value from a stream's summary and watch. A name that ends in _total is a counter.

@@ -20,12 +20,13 @@ from phasemend.app.views.documents import (
     satellites_document,
 )
 from phasemend.app.views.watch import Watch
+from phasemend.formats.errors import FormatError
+from phasemend.formats.reader import Reader
 from phasemend.gnss.notice import Notice
 from phasemend.repair.status import RepairStatus
 from phasemend.streams.link import Link
 
 _REUSE_S = 10.0  # with many streams, how long a look at one's limits serves
-_UNUSABLE_CODES = ("unusable_input", "bad_input")
 
 
 class Status:
@@ -104,7 +105,7 @@ class Status:
             "signals": len(latest.key) if latest else 0,
             "decisions": actions_document(watch.actions),
             "caution": status.caution,
-            "advice": [notice_document(notice) for notice in _advice(watch, healthy, status)],
+            "advice": [notice_document(notice) for notice in _advice(watch, reader, healthy, status)],
         }
 
 
@@ -120,25 +121,29 @@ def _latency(watch: Watch) -> Document | None:
     return {name: round(ordered[rank], 6) for name, rank in ranks.items()}
 
 
-def _advice(watch: Watch, healthy: bool, status: RepairStatus) -> Iterator[Notice]:
+def _advice(watch: Watch, reader: Reader, healthy: bool, status: RepairStatus) -> Iterator[Notice]:
     if not healthy:
-        yield _silence(watch)
+        yield _silence(watch, reader)
     if status.caution != "normal" and (told := watch.messages.get(f"caution_{status.caution}")):
         yield told.notice
     yield from status.limits
 
 
-def _silence(watch: Watch) -> Notice:
+def _silence(watch: Watch, reader: Reader) -> Notice:
     """Why no epochs come."""
     match watch.source_state:
-        case "disconnected" | "failed":
-            return Notice(f"source_{watch.source_state}", f"the source is down: {watch.source_message}")
+        case "failed":
+            return Notice("stream_failed", watch.source_message)
+        case "disconnected":
+            return Notice("source_down", f"the source is down: {watch.source_message}")
         case "ended":
             return Notice("no_epochs", "the recording has ended", warning=False)
         case "starting" | "listening":
             waits = "waiting for a sender" if watch.source_state == "listening" else "waiting for the source to start"
             return Notice("no_epochs", f"no epochs yet: {waits}")
-    for code in _UNUSABLE_CODES:
-        if not watch.epochs and code in watch.messages:
-            return watch.messages[code].notice
+    if reader.counts.frames or reader.counts.skipped_bytes:
+        try:
+            reader.check_format()
+        except FormatError as error:
+            return Notice("unusable_input", str(error))
     return Notice("no_epochs", "the source is connected but sends no epochs: enable RTCM MSM7 or raw observations")

@@ -19,6 +19,7 @@ const KINDS = [
   { bit: 32, name: "resolved", label: "half cycle resolved", mark: (x, y) => `M${x - 3.5} ${y}l3.5-4l3.5 4l-3.5 4z` },
   { bit: 128, name: "contradicted", label: "contradicted", mark: (x, y) => `M${x - 4} ${y - 4}h8l-4 8z` },
 ];
+const LEGEND = [16, 32, 64, 8, 128, 4, 2, 1].map((bit) => KINDS.find((kind) => kind.bit === bit));
 const DECISION_BITS = 8 | 16 | 32 | 64 | 128;
 
 const byId = (id) => document.getElementById(id);
@@ -75,10 +76,10 @@ function decisionTiles({ mended, resolved, flagged, confirmed, contradicted }) {
   return [
     tile("mended", "Slips mended", count(mended),
       mended + flagged ? `${percent(mended / (mended + flagged))} of the breaks` : "nothing broke"),
-    tile("resolved", "Half cycles resolved", count(resolved), "ahead of the receiver"),
+    tile("resolved", "Half cycles resolved", count(resolved), "in arcs that began unresolved"),
     tile(flagged ? "flagged" : "", "Breaks flagged", count(flagged), "not sure enough to mend"),
     tile("", "Receiver agreed", verdicts ? percent(confirmed / verdicts) : "–",
-      verdicts ? `${count(confirmed)} of ${plural(verdicts, "half-cycle call")}` : "no later verdicts"),
+      verdicts ? `in ${count(confirmed)} of ${plural(verdicts, "later verdict")}` : "it gave no later verdict"),
   ];
 }
 
@@ -114,7 +115,7 @@ function calibrationView({ receiver, biases }) {
     own.length > 0 && html("details", "", html("summary", "", `${count(own.length)} for single satellites`), tableOf(own)),
     note(biases.length
       ? "The receiver's bias between two signals, in cycles. With it, one signal settles the other's half cycle."
-      : "No bias is known. It takes two signals close in frequency, such as B1I and B1C. Other repairs need none."),
+      : "No bias is known. One is learned from two signals close in frequency, such as B1I and B1C. Most repairs need none."),
     receiver && note(`Receiver: ${receiver}`),
   ];
 }
@@ -125,6 +126,17 @@ function* runsOf(signal) {
   }
 }
 const bitsOf = (signal) => signal.runs.reduce((all, value, at) => (at % 2 ? all : all | value), 0);
+
+// So that no name hides another.
+function nudgeApart(points, wanted) {
+  for (let pass = 0; pass < 8; pass++) {
+    points.forEach((one, at) => points.slice(at + 1).forEach((other) => {
+      const [dx, dy] = [other.x - one.x || 0.1, other.y - one.y];
+      const push = Math.max(wanted / Math.hypot(dx, dy) - 1, 0) / 2;
+      [one.x, one.y, other.x, other.y] = [one.x - push * dx, one.y - push * dy, other.x + push * dx, other.y + push * dy];
+    }));
+  }
+}
 
 function skyPlot(satellites, timeline) {
   const placed = satellites.filter((one) => one.elevation_deg !== null);
@@ -141,20 +153,19 @@ function skyPlot(satellites, timeline) {
   }
   const point = (azimuthDeg, distance) => {
     const angle = (azimuthDeg * Math.PI) / 180;
-    return `translate(${(distance * Math.sin(angle)).toFixed(1)} ${(-distance * Math.cos(angle)).toFixed(1)})`;
+    return { x: distance * Math.sin(angle), y: -distance * Math.cos(angle) };
   };
-  const satellite = (one) => svg("g",
-    {
-      class: latest.get(one.name)?.tone ?? "phase",
-      transform: point(one.azimuth_deg, radius * (1 - Math.max(one.elevation_deg, 0) / 90)),
-    },
+  const moveTo = ({ x, y }) => `translate(${x.toFixed(1)} ${y.toFixed(1)})`;
+  const points = placed.map((one) => point(one.azimuth_deg, radius * (1 - Math.max(one.elevation_deg, 0) / 90)));
+  nudgeApart(points, 21);
+  const satellite = (one, at) => svg("g", { class: latest.get(one.name)?.tone ?? "phase", transform: moveTo(points[at]) },
     svg("title", {}, `${one.name}: azimuth ${one.azimuth_deg}°, elevation ${one.elevation_deg}°`),
     svg("circle", { r: 11.5, class: "ink" }), svg("text", { class: "strong" }, one.name));
   return [
     svg("svg", { class: "sky", viewBox: "-172 -172 344 344", role: "img", "aria-label": "Sky plot" },
       [1, 2, 3].map((ring) => svg("circle", { class: "rule", r: (radius * ring) / 3 })),
       svg("path", { class: "rule", d: `M${-radius} 0H${radius}M0 ${-radius}V${radius}` }),
-      [..."NESW"].map((letter, at) => svg("text", { transform: point(90 * at, radius + 15) }, letter)),
+      [..."NESW"].map((letter, at) => svg("text", { transform: moveTo(point(90 * at, radius + 16)) }, letter)),
       [30, 60].map((degrees) => svg("text", { x: 12, y: radius * (degrees / 90 - 1) - 7 }, `${degrees}°`)),
       placed.map(satellite)),
     html("p", "note", "The last decision on a satellite: ",
@@ -181,8 +192,8 @@ class TimelineView {
     this.tip.hidden = true;
     const swatch = (kind) => svg("svg", { width: 16, height: 12, class: kind.name },
       svg("path", { class: "ink", d: kind.band ? kind.band(0, 6, 16) : kind.mark(10, 6) }));
-    const legend = html("div", "legend", [...KINDS].reverse().map((kind) => html("span", "", swatch(kind), kind.label)));
-    target.append(this.controls, legend, this.axis, this.lanes, this.caption, this.tip);
+    this.legend = html("div", "legend", LEGEND.map((kind) => html("span", "", swatch(kind), kind.label)));
+    target.append(this.controls, this.legend, this.axis, this.lanes, this.caption, this.tip);
 
     this.controls.addEventListener("click", (event) => this.choose(event.target.value));
     this.lanes.addEventListener("pointermove", (event) => this.explain(event));
@@ -222,6 +233,7 @@ class TimelineView {
         fillNode(html("button"), { value: name, "aria-pressed": name === choice }, [`${name} ${some.length}`])),
       this.range && fillNode(html("button"), { value: "zoom-out" }, ["Zoom out"]));
 
+    this.legend.hidden = this.controls.hidden = !signals.length;
     this.shown = choices.get(choice);
     this.width = this.lanes.clientWidth;
     [this.first, this.end] = this.range ?? [0, times.length];
@@ -316,7 +328,7 @@ class TimelineView {
       if (run.first <= column && column < run.end) bits |= run.bits;
       else if (run.first <= column + reach && column - reach < run.end) bits |= run.bits & DECISION_BITS;
     }
-    const what = [...KINDS].reverse().filter((kind) => bits & kind.bit).map((kind) => kind.label).join(", ");
+    const what = LEGEND.filter((kind) => bits & kind.bit).map((kind) => kind.label).join(", ");
     const when = clock(this.data.tow_s[column]);
     this.tip.textContent = `${signal.satellite} ${signal.signal} at ${when}\n${what || "not tracked"}`;
     this.tip.style.left = `${Math.max(Math.min(event.clientX + 12, innerWidth - 260), 0)}px`;
