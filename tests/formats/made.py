@@ -1,6 +1,7 @@
 """Made-up input for the format tests."""
 
 import struct
+from binascii import crc32, crc_hqx
 from dataclasses import astuple, fields
 from datetime import datetime
 from itertools import accumulate
@@ -90,6 +91,19 @@ def rawx(at_ms=0, *blocks):
     week, week_ms = divmod(START_NS // MS_NS + at_ms, 604_800_000)
     head = struct.pack("<dHbBBB2x", week_ms / 1000, week, 18, len(blocks), 1, 1)
     return ubx(b"\x02\x15", head + b"".join(blocks))
+
+
+def sbf(number, body, gpst_ns=START_NS):
+    week, week_ms = divmod(gpst_ns // MS_NS, 604_800_000)
+    body += bytes(-(len(body) + 14) % 4)
+    covered = struct.pack("<HHIH", number, len(body) + 14, week_ms, week) + body
+    return b"$@" + crc_hqx(covered, 0).to_bytes(2, "little") + covered
+
+
+def novatel(number, body, gpst_ns=START_NS, *, kind=0, time_status=180):
+    week, week_ms = divmod(gpst_ns // MS_NS, 604_800_000)
+    frame = struct.pack("<4sHBxH3xBHI8x", b"\xaa\x44\x12\x1c", number, kind, len(body), time_status, week, week_ms)
+    return frame + body + (crc32(frame + body, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "little")
 
 
 def reader(near_gpst_ns=START_NS, host_gpst_ns=None, **options):

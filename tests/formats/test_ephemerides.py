@@ -1,59 +1,32 @@
 """Ephemerides from RTCM and SFRBX, against pyrtcm and what RTKLIB made of the same logs."""
 
 import struct
-import subprocess
-from dataclasses import asdict, replace
-from functools import cache
+from dataclasses import replace
 from math import pi
 from random import Random
 
 import pytest
 
 from formats import made
+from formats.compare import (
+    NOT_IN_RINEX,
+    assert_alike,
+    assert_same_ephemerides,
+    by_convbin,
+    ephemerides,
+    identity,
+    kinds,
+    logged,
+)
 from formats.made import read
 from phasemend.formats.errors import FormatError
 from phasemend.formats.rinex.navigation import read_navigation
 from phasemend.formats.rtcm.ephemerides import encode_ephemeris
 from phasemend.formats.rtcm.frames import frame_of
-from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
+from phasemend.gnss.ephemeris import GlonassEphemeris
 from phasemend.gnss.signals import satellite_name, satellite_of
-from phasemend.gnss.time import DAY_NS, WEEK_NS, to_calendar
-from support import recording, tool
-
-# RINEX holds these in another form, or not at all.
-NOT_IN_RINEX = ("accuracy_index", "frame_gpst_ns", "delta_tau_s", "long_fit")
-
-
-def ephemerides(items):
-    return [item for item in items if isinstance(item, Ephemeris)]
-
-
-def identity(ephemeris):
-    return ephemeris.satellite, ephemeris.toe_gpst_ns, getattr(ephemeris, "fnav", False)
-
-
-def kinds(found):
-    return {satellite_name(item.satellite)[0] + "f" * getattr(item, "fnav", False) for item in found}
-
-
-def assert_alike(ours, theirs, but=()):
-    for name, value in asdict(ours).items():
-        if name not in but:
-            exact = isinstance(value, int)
-            assert getattr(theirs, name) == (value if exact else pytest.approx(value, rel=1e-10, abs=1e-22)), name
-
-
-def by_convbin(data, kind, near_ns, folder):
-    (folder / "input").write_bytes(data)
-    start = f"{to_calendar(near_ns):%Y/%m/%d %H:%M:%S}".split()
-    command = [tool("convbin"), "-r", kind, "-v", "3.04", "-tr", *start, "-n", "out.nav", "input"]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return read_navigation((folder / "out.nav").read_bytes())
-
-
-@cache
-def logged(name):
-    return ephemerides(read(recording(f"{name}.ubx.gz"), None))
+from phasemend.gnss.time import DAY_NS, WEEK_NS
+from support import recording
 
 
 @pytest.mark.parametrize(
@@ -65,13 +38,8 @@ def logged(name):
     ],
 )
 def test_sfrbx_gives_what_rtklib_made_of_the_log(name, expected):
-    ours = {identity(item): item for item in logged(name)}
-    theirs = {identity(item): item for item in read_navigation(recording(f"{name}.nav.gz"))}
-    assert set(theirs) <= set(ours)
-    assert kinds(ours.values()) == expected
-    for which, ephemeris in theirs.items():
-        # RTKLIB's Explorer fork replaces BeiDou's AODE with a number made from the time.
-        assert_alike(ours[which], ephemeris, NOT_IN_RINEX + ("iode",) * (kinds([ephemeris]) == {"C"}))
+    assert kinds(logged(name)) == expected
+    assert_same_ephemerides(logged(name), read_navigation(recording(f"{name}.nav.gz")))
 
 
 @pytest.mark.parametrize("name", ["walk-planter-f9p/base", "walk-4hz-triple/rover"])

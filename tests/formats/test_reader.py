@@ -44,6 +44,8 @@ def assert_cuts_do_not_matter(data, seed):
         "streams/station-changes.rtcm3.gz",
         "streams/sourcetable.txt.gz",
         "static-m8p/base.ubx.gz",
+        "vendors/septentrio.sbf.gz",
+        "vendors/novatel-oem7.nov.gz",
         "drone-l1/rover.obs.gz",
     ],
 )
@@ -63,6 +65,8 @@ FRAGMENTS = st.one_of(
     st.builds(made.patched, st.just(msm()), st.integers(12, 250), st.just(8), st.integers(0, 255)),
     st.builds(rawx, st.integers(0, 999), st.binary(min_size=32, max_size=32)),
     st.builds(ubx, st.sampled_from([b"\x02\x15", b"\x02\x13"]), st.binary(max_size=48)),
+    st.builds(made.sbf, st.sampled_from([4027, 4000, 5922, 4002, 4004, 4026, 5891, 4109]), st.binary(max_size=150)),
+    st.builds(made.novatel, st.sampled_from([43, 140, 41, 723, 1309, 2050]), st.binary(max_size=200)),
 )
 
 
@@ -71,7 +75,7 @@ def test_any_mixture_reads_the_same_in_pieces_and_can_be_written(fragments, seed
     data = b"".join(fragments)
     assert_cuts_do_not_matter(data, seed)
     for epoch in epochs(read(data)):
-        assert np.array_equal(read(encode_epoch(epoch))[0].key, epoch.key)
+        assert np.array_equal(epochs(read(encode_epoch(epoch)))[0].key, epoch.key)
 
 
 def test_framing_recovers_and_counts():
@@ -93,6 +97,7 @@ def test_framing_recovers_and_counts():
         (b"HTTP/1.1 404 Not Found\r\n\r\n<!DOCTYPE html>", "HTML"),
         (b"SOURCETABLE 200 OK\r\n", "sourcetable"),
         (NMEA + ubx(b"\x01\x07", bytes(92)), "without RXM-RAWX"),
+        (b"#RANGEA,COM1,0,54.5,FINESTEERING,", "NovAtel ASCII; log the binary form"),
         (b"\x1f\x8b\x08", "gzip"),
         (b"hello\n\x1b", r"starts with b'hello\\n\\x1b'"),
     ],

@@ -110,7 +110,8 @@ def test_only_the_two_low_lli_bits_count():
         "",
         epoch(2, gps()) + "junk\n",
         epoch(2, gps()) + epoch(2.5, flag=3),
-        epoch(2, gps()) + epoch(3, gps()),
+        epoch(2, gps()) + epoch(2, gps(lli="1")),
+        epoch(2, gps()) + epoch(1, gps()) + epoch(4, gps()),
         epoch(2, gps()) + head(),
     ],
 )

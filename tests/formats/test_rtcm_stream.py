@@ -42,11 +42,6 @@ def test_no_signal_comes_out_twice():
     assert (times_ms(items), sizes(items)) == ([0, 1000], [1, 2])
 
 
-def test_a_station_that_closes_every_message_is_learned():
-    items = read(msm(name, at_ms) for at_ms in (0, 1000, 2000) for name in ("G011C", "R011C", "E011C"))
-    assert sizes(items) == [1, 1, 1, 3, 3]
-
-
 def test_the_finer_copy_of_a_signal_wins():
     [result] = read([msm(kind=4, more=True), msm(kind=7)])
     assert result.rate_mps[0] == 100

@@ -60,6 +60,11 @@ def test_a_reset_without_phase_applies_to_the_next_phase():
     assert [item.lost[0] for item in items] == [True, False, True, False]
 
 
+def test_a_loss_seen_only_in_a_repeated_epoch_shows_in_the_next():
+    history = [(0, 500), (1000, 1500), (1000, 0), (2000, 1000)]
+    assert read(rawx(at_ms, block(lock_ms=lock_ms)) for at_ms, lock_ms in history)[-1].lost[0]
+
+
 def test_a_saturated_counter_vouches_for_64_s_only():
     assert [item.lost[0] for item in read(rawx(at_ms, block()) for at_ms in (0, 60_000, 130_000))] == [1, 0, 1]
 

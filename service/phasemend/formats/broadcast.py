@@ -1,5 +1,6 @@
 """The fields of broadcast ephemerides. RTCM keeps the satellites' own widths and scales, and only reorders them."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import fields
 from math import pi
@@ -122,6 +123,12 @@ _MIN_SQRT_A_SQRTM = 2500  # below the Earth's surface: receivers send zeros for 
 _FOUR_YEARS_NS = 1461 * DAY_NS
 _FIRST_LEAP_YEAR_NS = -5 * DAY_NS  # 1980-01-01
 _PLAUSIBLE_AGE_NS = 30 * DAY_NS
+# IS-GPS-200 20.3.3.3.1.3: the upper bound of each URA index.
+_URA_BOUNDS_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24, 48, 96, 192, 384, 768, 1536, 3072, 6144)
+
+
+def ura_index(accuracy_m: float) -> int:
+    return bisect_left(_URA_BOUNDS_M, accuracy_m)
 
 
 def week_start_ns(system: int, week: int, calendar: Calendar) -> int:
@@ -157,9 +164,6 @@ def kepler_values(ephemeris: KeplerEphemeris) -> dict[str, float]:
 
 def glonass_of(satellite: int, channel: int, values: Values, calendar: Calendar) -> GlonassEphemeris | None:
     """None if the values describe no orbit. The times are on the stream's own scale while its week is unknown."""
-    x, y, z = ([values[f"{axis}_{unit}"] for unit in ("m", "mps", "mps2")] for axis in "xyz")
-    if not (x[0] or y[0] or z[0]) or not -7 <= channel <= 6:
-        return None
     ahead_ns = MOSCOW_AHEAD_OF_UTC_NS - calendar.leap_s * SECOND_NS
     present_ns = (DAY_NS if calendar.present_ns is None else calendar.present_ns) + ahead_ns
     frame_s = values["frame_hours"] * 3600 + values["frame_minutes"] * 60 + values["frame_s"]
@@ -169,10 +173,20 @@ def glonass_of(satellite: int, channel: int, values: Values, calendar: Calendar)
     if values["day"] and calendar.week_known and abs(dated_ns - present_ns) < _PLAUSIBLE_AGE_NS:
         present_ns = dated_ns
     toe_ns = nearest(int(values["toe_s"]) * SECOND_NS, DAY_NS, present_ns)
+    return glonass_at(satellite, channel, values, toe_ns - ahead_ns, nearest(frame_ns, DAY_NS, toe_ns) - ahead_ns)
+
+
+def glonass_at(
+    satellite: int, channel: int, values: Values, toe_gpst_ns: int, frame_gpst_ns: int
+) -> GlonassEphemeris | None:
+    """None if the values describe no orbit."""
+    x, y, z = ([values[f"{axis}_{unit}"] for unit in ("m", "mps", "mps2")] for axis in "xyz")
+    if not (x[0] or y[0] or z[0]) or not -7 <= channel <= 6:
+        return None
     return GlonassEphemeris(
         satellite=satellite,
-        toe_gpst_ns=toe_ns - ahead_ns,
-        frame_gpst_ns=nearest(frame_ns, DAY_NS, toe_ns) - ahead_ns,
+        toe_gpst_ns=toe_gpst_ns,
+        frame_gpst_ns=frame_gpst_ns,
         health=int(values["health"]),
         channel=channel,
         position_ecef_m=(x[0], y[0], z[0]),

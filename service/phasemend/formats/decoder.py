@@ -9,6 +9,7 @@ import numpy as np
 from phasemend.formats.calendar import Calendar
 from phasemend.formats.items import Item
 from phasemend.formats.options import InputOptions
+from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from phasemend.gnss.epoch import Ints
 from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import NO_CHANNEL, System
@@ -44,11 +45,27 @@ class Context:
         self._said.add(code)
         return [Notice(code, message)]
 
+    def malformed(self, message: str) -> list[Item]:
+        """Count a message that has a good checksum but can't be read."""
+        self.counts.dropped_messages += 1
+        return self.once("malformed_message", message)
+
+    def unknown_signals(self, source: str) -> list[Item]:
+        return self.once("unknown_signal", f"{source} signals that MSM has no number for are left out")
+
+    def found(self, *ephemerides: Ephemeris | None) -> list[Item]:
+        """As items, noting any GLONASS channel."""
+        for ephemeris in ephemerides:
+            if isinstance(ephemeris, GlonassEphemeris):
+                self.set_channel(ephemeris.satellite, ephemeris.channel)
+        return [ephemeris for ephemeris in ephemerides if ephemeris]
+
 
 class Decoder(ABC):
     """One binary format: how to find its frames, and what they mean. reader.py lists the subclasses."""
 
     NAME: ClassVar[str]
+    OBSERVATIONS: ClassVar[str]  # the messages that they are read from
     SYNC: ClassVar[bytes]
     HEADER_SIZE: ClassVar[int]
     ADVICE: ClassVar[str]  # what to say of a stream that has frames but is not usable
@@ -70,9 +87,9 @@ class Decoder(ABC):
     def decode(self, frame: bytes) -> list[Item]: ...
 
     @property
-    def waiting(self) -> bool:
-        """Whether part of an epoch is held for the rest."""
-        return False
+    def timeouts(self) -> int:
+        """For how many times `epoch_timeout_s` of silence part of an epoch is held for the rest; 0 if none is held."""
+        return 0
 
     def flush(self) -> list[Item]:
         """Give up waiting."""

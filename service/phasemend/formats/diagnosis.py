@@ -2,8 +2,6 @@
 
 import re
 
-SUPPORTED = "RTCM 3 (MSM4 to MSM7), u-blox UBX (RXM-RAWX) and RINEX observations"
-
 # The first pattern found in the input's start wins.
 _SIGHTINGS = (
     (rb"\A\x1f\x8b", "gzip data; decompress it first"),
@@ -13,11 +11,7 @@ _SIGHTINGS = (
     (rb"\AHTTP/\d", "an HTTP reply; for a caster, use an ntrip:// address"),
     (rb"(?m)^.{20}[NGHEL].{39}RINEX VERSION / TYPE", "a RINEX navigation file; give it with --nav"),
     (rb"RINEX VERSION / TYPE", "a RINEX file without observations that can be read"),
-    (
-        rb"\$@..[\0-\xff][\x0f\x10\x17\x2f\x30\x37\x4f\x50\x57].[\0-\x0f]",
-        "Septentrio SBF; have the receiver send RTCM MSM7",
-    ),
-    (rb"\xaa\x44\x12\x1c", "NovAtel binary; have the receiver send RTCM MSM7"),
+    (rb"(?m)^[#<]RANGE\w*[, ]", "NovAtel ASCII; log the binary form, RANGEB or RANGECMPB"),
     (rb"\$[A-Z]{4,6},[ -~]*\*[0-9A-Fa-f]{2}", "only NMEA, which has no carrier phase; enable raw observations"),
 )
 

@@ -15,9 +15,12 @@ from phasemend.gnss.time import MS_NS
 class LockWatch:
     def __init__(self) -> None:
         self._locks = np.zeros((KEY_COUNT, 4), np.int64)
+        self._gpst_ns: int | None = None
 
     def lost(self, gpst_ns: int, key: Ints, phase: Floats, low_ms: Ints, high_ms: Ints) -> Flags:
         """Each lock time is at least `low_ms` and less than `high_ms`. A `low_ms` of -1 means none was reported."""
         lost = np.empty(len(key), np.bool_)
-        _locks.update(self._locks, gpst_ns // MS_NS, key, phase, low_ms, high_ms, lost)
+        # Repair drops a repeated epoch, so a loss seen only there must show again in the next.
+        locks, self._gpst_ns = self._locks.copy() if gpst_ns == self._gpst_ns else self._locks, gpst_ns
+        _locks.update(locks, gpst_ns // MS_NS, key, phase, low_ms, high_ms, lost)
         return lost

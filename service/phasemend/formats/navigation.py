@@ -4,7 +4,7 @@ Each method takes one subframe, page or string as an integer, first bit highest.
 the parts of one issue are in, unless that is the one it returned last.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from phasemend.formats import broadcast
@@ -83,6 +83,14 @@ def _cut(bits: int, total: int, start: int, width: int) -> int:
     return bits >> total - start - width & (1 << width) - 1
 
 
+def join_words(words: Iterable[int], width: int, shift: int = 0) -> int:
+    """`width` bits of each word, leaving out the `shift` lowest."""
+    bits = 0
+    for word in words:
+        bits = bits << width | word >> shift & (1 << width) - 1
+    return bits
+
+
 class NavigationDecoder:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
@@ -118,7 +126,12 @@ class NavigationDecoder:
             satellite, _FNAV, self._gather(satellite, _FNAV, range(1, 5), bits >> 232, bits >> 24, 208)
         )
 
-    def d1(self, satellite: int, bits: int) -> Ephemeris | None:
+    def beidou(self, satellite: int, words: Sequence[int], *, d1: bool = True, d2: bool = True) -> Ephemeris | None:
+        """A subframe as ten words of 30 bits. If it may be D1 or D2, the times in the subframes tell them apart."""
+        bits = join_words(words[:1], 26, 4) << 9 * 22 | join_words(words[1:], 22, 8)
+        return (self._d2(satellite, bits) if d2 else None) or (self._d1(satellite, bits) if d1 else None)
+
+    def _d1(self, satellite: int, bits: int) -> Ephemeris | None:
         """A subframe from a BeiDou MEO or IGSO satellite: 224 bits, without parity."""
         number = _cut(bits, 224, 15, 3)
         frame_s = _cut(bits, 224, 18, 20) - 6 * (number - 1)
@@ -128,7 +141,7 @@ class NavigationDecoder:
             satellite, _D1, self._gather(satellite, _D1, (1, 2, 3), number, bits, 186, frame_s), frame_s
         )
 
-    def d2(self, satellite: int, bits: int) -> Ephemeris | None:
+    def _d2(self, satellite: int, bits: int) -> Ephemeris | None:
         """A subframe from a BeiDou GEO satellite: 224 bits, without parity."""
         page = _cut(bits, 224, 38, 4)
         frame_s = _cut(bits, 224, 18, 20) - 3 * (page - 1)

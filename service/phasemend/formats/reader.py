@@ -9,26 +9,30 @@ from typing import TYPE_CHECKING
 from phasemend.formats import rinex
 from phasemend.formats.calendar import Calendar
 from phasemend.formats.decoder import Context, Counts, Decoder
-from phasemend.formats.diagnosis import SUPPORTED, describe
+from phasemend.formats.diagnosis import describe
 from phasemend.formats.errors import FormatError
 from phasemend.formats.framing import Framer
 from phasemend.formats.items import Item
+from phasemend.formats.novatel.decoder import NovatelDecoder
 from phasemend.formats.options import InputOptions
 from phasemend.formats.rtcm.decoder import RtcmDecoder
 from phasemend.formats.rtcm.repeater import EphemerisRepeater
+from phasemend.formats.sbf.decoder import SbfDecoder
 from phasemend.formats.sources import SourcePicker
 from phasemend.formats.ubx.decoder import UbxDecoder
 from phasemend.gnss.ephemeris import Ephemeris
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
+from phasemend.gnss.signals import LIGHT_MPS, satellite_name
 
 if TYPE_CHECKING:
     from phasemend.formats.rinex.observations import ObservationDecoder
 
-DECODERS: tuple[type[Decoder], ...] = (RtcmDecoder, UbxDecoder)
+DECODERS: tuple[type[Decoder], ...] = (RtcmDecoder, UbxDecoder, SbfDecoder, NovatelDecoder)
 
 _HEAD_SIZE = 256  # holds RINEX's first line, even as UTF-16
-_PATIENCE_SIZE = 10_000  # more than the longest frame
+_PATIENCE_SIZE = 20_000  # more than the longest frame
+_MAX_CODE_M = 0.255 * LIGHT_MPS  # DF397
 
 
 class Reader:
@@ -61,8 +65,8 @@ class Reader:
     @property
     def deadline_s(self) -> float | None:
         """When `poll` should next be called, on the clock that `feed` was given."""
-        if any(decoder.waiting for decoder in self._decoders):
-            return self._fed_at_s + self._context.options.epoch_timeout_s
+        if timeouts := max(decoder.timeouts for decoder in self._decoders):
+            return self._fed_at_s + timeouts * self._context.options.epoch_timeout_s
         return None
 
     def set_channel(self, satellite: int, channel: int) -> None:
@@ -126,8 +130,14 @@ class Reader:
                     self._repeater.add(item)
             elif epoch := self._picker.admit(decoder.NAME, item):
                 items += epoch, *self._repeater.due(epoch)
+                if epoch.msm_tags is None and (epoch.code_m > _MAX_CODE_M).any():
+                    items += self._too_far(epoch)
             else:
                 self.counts.dropped_messages += 1
+
+    def _too_far(self, epoch: Epoch) -> list[Item]:
+        names = ", ".join(map(satellite_name, sorted(set((epoch.key[epoch.code_m > _MAX_CODE_M] >> 5).tolist()))))
+        return self._context.once("range_too_long", f"the ranges of {names} pass 255 ms, so MSM marks them invalid")
 
     def _try_rinex(self) -> list[Item]:
         if self._rinex or self._framed_by or not rinex.looks_like_rinex(self._start):
@@ -151,4 +161,5 @@ class Reader:
 
     def _complaint(self) -> str:
         seen = f"the input is {self._framed_by.ADVICE}" if self._framed_by else describe(self._start)
-        return f"{seen}. Supported: {SUPPORTED}"
+        supported = ", ".join(f"{decoder.NAME} ({decoder.OBSERVATIONS})" for decoder in DECODERS)
+        return f"{seen}. Supported: {supported} and RINEX observations"

@@ -17,6 +17,7 @@ class Continuity:
         self._seen_serial = np.zeros(KEY_COUNT, np.int64)  # the epoch of each signal's last phase
         self._wavelength_m = np.zeros(KEY_COUNT)
         self._gpst_ns: int | None = None
+        self._repeated = False
         self._steps_ns: deque[int] = deque(maxlen=5)
 
     def interrupt(self) -> None:
@@ -27,8 +28,10 @@ class Continuity:
         if self._gpst_ns is not None:
             step_ns = gpst_ns - self._gpst_ns
             usual_ns = median_low(self._steps_ns) if self._steps_ns else stated_interval_ns or step_ns
-            if not 0 < step_ns <= _GAP_INTERVALS * usual_ns:
+            # Repair drops a repeated epoch, and with it any flag, so the one after it promises nothing either.
+            if self._repeated or not 0 < step_ns <= _GAP_INTERVALS * usual_ns:
                 self.interrupt()
+            self._repeated = step_ns == 0
             if step_ns > 0:
                 self._steps_ns.append(step_ns)
         self._gpst_ns = gpst_ns

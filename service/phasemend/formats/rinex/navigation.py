@@ -1,9 +1,9 @@
 """Broadcast ephemerides from RINEX 2, 3 and 4 navigation files."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterator
 
+from phasemend.formats.broadcast import ura_index
 from phasemend.formats.rinex.fields import END_LABEL, VERSION_LABEL, Version, calendar_ns, has_label, read_version
 from phasemend.formats.rinex.text import LineDecoder, error_at
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
@@ -15,8 +15,6 @@ _Record = list[tuple[int, str]]  # lines with their numbers
 _FIELD_CHARS = 19
 _RINEX2_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C"}  # by file type
 _RINEX4_MESSAGES = {"G": ["LNAV"], "J": ["LNAV"], "R": ["FDMA"], "E": ["INAV", "FNAV"], "C": ["D1", "D2"]}
-# IS-GPS-200 20.3.3.3.1.3: the upper bound of each URA index.
-_URA_BOUNDS_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24, 48, 96, 192, 384, 768, 1536, 3072, 6144)
 # Galileo OS SIS ICD 5.1.12: the first index of each run of SISA values, its value and the step.
 _SISA_RUNS = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
 _NO_SISA = 255
@@ -147,7 +145,7 @@ def _kepler(satellite: int, toc_ns: int, rows: list[list[float]]) -> KeplerEphem
         health=round(health),
         iode=round(iode),
         iodc=round(iodc_or_delay if lnav else fit_or_aodc if system == System.BEIDOU else iode),
-        accuracy_index=_sisa_index(accuracy_m) if system == System.GALILEO else bisect_left(_URA_BOUNDS_M, accuracy_m),
+        accuracy_index=_sisa_index(accuracy_m) if system == System.GALILEO else ura_index(accuracy_m),
         af0_s=af0_s,
         af1_sps=af1_sps,
         af2_sps2=af2_sps2,

@@ -1,8 +1,11 @@
 """Gathers one station's MSM4 to MSM7 into epochs, in which no signal ever comes out twice.
 
 Messages are matched by GPS time of day, which every system's tag gives. An epoch closes at a clear
-multiple-message bit, at a new time, or when the caller gives up waiting.
+multiple-message bit, at a new time, or when the caller gives up waiting. Each time comes out once: a message that
+comes after that is dropped, and the epochs that follow wait for its like.
 """
+
+from collections import Counter
 
 import numpy as np
 
@@ -12,13 +15,16 @@ from phasemend.formats.locks import LockWatch
 from phasemend.formats.rows import empty_rows
 from phasemend.formats.rtcm import _msm
 from phasemend.formats.rtcm.headers import DAY_MS, GLONASS, Header, week_ms_of
-from phasemend.gnss.epoch import Epoch, Ints
+from phasemend.formats.rtcm.stragglers import Slot, Stragglers
+from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
 from phasemend.gnss.signals import wavelengths_m
 from phasemend.gnss.time import DAY_NS, MS_NS, to_calendar
 
 _PREFERENCE = {7: 0, 5: 1, 6: 2, 4: 3}  # between copies of a signal: Doppler first, then resolution
 _MAX_MESSAGES = 128
 _REMEMBERED_EPOCHS = 16
+_SLOW_TIMEOUTS = 4
+_LATE_EPOCHS_TOLD = 5  # more than a stalled link or stale leap seconds explain
 
 
 class Assembler:
@@ -29,72 +35,55 @@ class Assembler:
         self._cell_count = 0
         self._day_ms = -1  # of the open epoch, or else the one released last
         self._leap_s = 0
+        self._numbers: Counter[int] = Counter()  # that epoch's messages, late ones included
+        self._cleared = False  # one of them has said that it is the last
         self._released: dict[int, Ints] = {}  # keys by time of day
-        self._closing_number: int | None = None  # set if the station clears the bit before its last message
+        self._stragglers = Stragglers()
+        self._late_days_ms: set[int] = set()
 
     @property
-    def waiting(self) -> bool:
-        return bool(self._messages)
+    def timeouts(self) -> int:
+        """As `Decoder.timeouts`."""
+        return 0 if not self._messages else _SLOW_TIMEOUTS if self._stragglers.slow else 1
 
     def add(self, header: Header, frame: bytes, day_ms: int, leap_s: int) -> list[Item]:
         cell_count = _msm.count_cells(frame)
         if cell_count < 0:
-            self._context.counts.dropped_messages += 1
-            return self._context.once("malformed_message", f"RTCM {header.number} is shorter than its masks announce")
+            return self._context.malformed(f"RTCM {header.number} is shorter than its masks announce")
+        if day_ms in self._released:
+            return self._drop_late(header, frame, day_ms, cell_count)
         items: list[Item] = []
-        if day_ms != self._day_ms or len(self._messages) >= _MAX_MESSAGES:
-            if day_ms != self._day_ms and day_ms in self._released:
-                self._context.counts.dropped_messages += 1  # a later epoch has begun
-                return []
+        if day_ms != self._day_ms or not self._messages:
             items = self.flush()
-        self._day_ms, self._leap_s = day_ms, leap_s
+            self._day_ms, self._cleared = day_ms, False
+            self._numbers.clear()
+            self._stragglers.begin(day_ms)
+        self._leap_s = leap_s
         self._messages.append((header, frame))
         self._cell_count += cell_count
-        return items if header.more else items + self.close(header, day_ms)
+        if self._stragglers.came(self._slot(header), day_ms, in_turn=not self._cleared):
+            items += self._note_late(header, day_ms)
+        if len(self._messages) >= _MAX_MESSAGES:
+            return items + self.flush()
+        return items + self.close(day_ms) if self._cleared or not header.more else items
 
-    def close(self, header: Header, day_ms: int) -> list[Item]:
+    def close(self, day_ms: int) -> list[Item]:
         """A message of any kind has said that it is its epoch's last."""
-        if day_ms != self._day_ms or (
-            self._closing_number not in (None, header.number) and day_ms not in self._released
-        ):
+        if day_ms != self._day_ms:
             return []
-        late = day_ms in self._released
-        items = self._release()
-        if late and items:
-            self._closing_number = header.number
-        return items
+        self._cleared = True
+        return [] if self._stragglers.awaited else self.flush()
 
     def flush(self) -> list[Item]:
-        if self._messages:
-            self._closing_number = None
-        return self._release()
-
-    def forget_times(self) -> None:
-        """GLONASS tags have been read with the wrong leap seconds."""
-        self._messages = [message for message in self._messages if message[0].system != GLONASS]
-        self._released.clear()
-
-    def _release(self) -> list[Item]:
         if not self._messages:
             return []
         messages = sorted(self._messages, key=lambda message: (message[0].system, _PREFERENCE[message[0].msm]))
         headers, frames = zip(*messages, strict=True)
-        ints, floats, flags = empty_rows(self._cell_count)
+        ints, floats, flags = self._unpack(b"".join(frames), self._cell_count)
         self._messages, self._cell_count = [], 0
-        count = _msm.unpack(b"".join(frames), self._context.channel_of_slot, ints, floats, flags)
-        ints, floats, flags = ints[:, :count], floats[:, :count], flags[:, :count]
-
-        if (earlier := self._released.get(self._day_ms)) is None:
-            self._released[self._day_ms] = ints[0]
-            if len(self._released) > _REMEMBERED_EPOCHS:
-                del self._released[next(iter(self._released))]
-        else:
-            new = ~np.isin(ints[0], earlier)
-            if not new.any():
-                self._context.counts.dropped_messages += len(messages)
-                return []
-            ints, floats, flags = ints.compress(new, 1), floats.compress(new, 1), flags.compress(new, 1)
-            self._released[self._day_ms] = np.concatenate([earlier, ints[0]])
+        self._released[self._day_ms] = ints[0]
+        if len(self._released) > _REMEMBERED_EPOCHS:
+            del self._released[next(iter(self._released))]
 
         gpst_ns = self._place(headers)
         key, channel, phase_m = ints[0], ints[1], floats[1]
@@ -119,6 +108,44 @@ class Assembler:
             message = f"the stream's ephemerides contradict the given date, so {to_calendar(gpst_ns):%Y-%m-%d} is used"
             return [*self._context.once("wrong_date", message), epoch]
         return [epoch]
+
+    def forget_times(self) -> None:
+        """GLONASS tags have been read with the wrong leap seconds."""
+        self._messages = [message for message in self._messages if message[0].system != GLONASS]
+        self._released.clear()
+        self._stragglers, self._cleared = Stragglers(), False
+        self._late_days_ms.clear()
+
+    def _slot(self, header: Header) -> Slot:
+        self._numbers[header.number] += 1
+        return header.number, self._numbers[header.number]
+
+    def _drop_late(self, header: Header, frame: bytes, day_ms: int, cell_count: int) -> list[Item]:
+        """Its lock times stay unread, so that a loss in it shows at the signal's next epoch."""
+        self._context.counts.dropped_messages += 1
+        slot = self._slot(header) if day_ms == self._day_ms else None
+        key, earlier = self._unpack(frame, cell_count)[0][0], self._released[day_ms]
+        if np.isin(key, earlier).all():
+            return []  # only a copy, which isn't worth waiting for
+        self._released[day_ms] = np.union1d(earlier, key)
+        if slot:  # waiting can't help once a later epoch has begun
+            self._stragglers.came_late(slot, day_ms)
+        return self._note_late(header, day_ms)
+
+    def _note_late(self, header: Header, day_ms: int) -> list[Item]:
+        if len(self._late_days_ms) < _LATE_EPOCHS_TOLD - 1 or day_ms in self._late_days_ms:
+            self._late_days_ms.add(day_ms)
+            return []
+        return self._context.once(
+            "late_messages",
+            f"RTCM {header.number} comes after its epoch has closed, so epochs now wait for it, though never past the "
+            "next one's start; check the station's multiple-message bit, or on a slow link raise epoch_timeout_s",
+        )
+
+    def _unpack(self, frames: bytes, cell_count: int) -> tuple[Ints, Floats, Flags]:
+        ints, floats, flags = empty_rows(cell_count)
+        count = _msm.unpack(frames, self._context.channel_of_slot, ints, floats, flags)
+        return ints[:, :count], floats[:, :count], flags[:, :count]
 
     def _place(self, headers: tuple[Header, ...]) -> int:
         calendar = self._context.calendar

@@ -9,11 +9,11 @@ from phasemend.formats.rtcm.headers import DAY_MS, OBSERVATION_MESSAGES, Header,
 from phasemend.formats.rtcm.leaps import StationLeap
 from phasemend.formats.rtcm.legacy import LegacyGate
 from phasemend.formats.rtcm.station import decode_station
-from phasemend.gnss.ephemeris import GlonassEphemeris
 
 
 class RtcmDecoder(Decoder):
     NAME = "RTCM 3"
+    OBSERVATIONS = "MSM4 to MSM7"
     SYNC = frames.SYNC
     HEADER_SIZE = frames.HEADER_SIZE
     ADVICE = "RTCM 3 with only empty frames; check that the station is sending"
@@ -26,8 +26,8 @@ class RtcmDecoder(Decoder):
         self._start_station(None)
 
     @property
-    def waiting(self) -> bool:
-        return self._assembler.waiting or self._legacy.waiting
+    def timeouts(self) -> int:
+        return self._assembler.timeouts or int(self._legacy.waiting)
 
     def decode(self, frame: bytes) -> list[Item]:
         number, payload = frames.message_number(frame), frames.payload_of(frame)
@@ -35,13 +35,10 @@ class RtcmDecoder(Decoder):
         if number in OBSERVATION_MESSAGES:
             if header := read_header(number, payload):
                 return self._observations(header, frame)
-            self.context.counts.dropped_messages += 1
-            return self.context.once("malformed_message", f"RTCM {number} is shorter than its header")
+            return self.context.malformed(f"RTCM {number} is shorter than its header")
         items = self._legacy.add_other(frame)
-        if number in EPHEMERIS_MESSAGES and (ephemeris := self._ephemerides.decode(number, payload)):
-            if isinstance(ephemeris, GlonassEphemeris):
-                self.context.set_channel(ephemeris.satellite, ephemeris.channel)
-            items.append(ephemeris)
+        if number in EPHEMERIS_MESSAGES:
+            items += self.context.found(self._ephemerides.decode(number, payload))
         elif number == 1033 and (station := decode_station(payload)):
             items.append(station)
         elif number in (1005, 1006) and len(payload) >= 3:
@@ -78,5 +75,5 @@ class RtcmDecoder(Decoder):
         if header.msm >= 4:
             return items + self._legacy.add_msm(day_ms) + self._assembler.add(header, frame, day_ms, leap_s)
         if not header.more:
-            items += self._assembler.close(header, day_ms)
+            items += self._assembler.close(day_ms)
         return items + self._legacy.add_legacy(header, frame, day_ms)

@@ -1,4 +1,5 @@
 /* The measurement blocks of UBX-RXM-RAWX to columns. Phase stays in cycles, and Doppler in hertz. */
+#include "formats/bytes.h"
 #include "formats/rows.h"
 
 #define BLOCK_SIZE 32
@@ -12,12 +13,6 @@
 
 enum { PR_MES = 0, CP_MES = 8, DO_MES = 16, GNSS_ID = 20, SV_ID, SIG_ID, FREQ_ID, LOCKTIME, CNO = 26, CP_STDEV = 28, TRK_STAT = 30 };
 enum { PR_VALID = 1, CP_VALID = 2, HALF_CYC = 4, SUB_HALF_CYC = 8 };
-
-static uint64_t little_endian(const uint8_t *data, int size) {
-    uint64_t value = 0;
-    while (size--) value = value << 8 | data[size];
-    return value;
-}
 
 static double double_at(const uint8_t *data) {
     union { uint64_t bits; double value; } number = {little_endian(data, 8)};

@@ -13,6 +13,7 @@ _MAX_PAYLOAD_SIZE = 16 + 255 * 32  # the longest RAWX
 
 class UbxDecoder(Decoder):
     NAME = "u-blox UBX"
+    OBSERVATIONS = "RXM-RAWX"
     SYNC = b"\xb5\x62"
     HEADER_SIZE = 6
     ADVICE = "u-blox UBX without RXM-RAWX; enable that message, and RXM-SFRBX for ephemerides"

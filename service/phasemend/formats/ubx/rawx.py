@@ -8,10 +8,10 @@ import numpy as np
 from phasemend.formats.decoder import Context
 from phasemend.formats.items import Item
 from phasemend.formats.locks import LockWatch
-from phasemend.formats.rows import empty_rows
+from phasemend.formats.rows import empty_rows, receiver_epoch
 from phasemend.formats.ubx import _rawx
-from phasemend.gnss.epoch import Epoch, Ints
-from phasemend.gnss.signals import LIGHT_MPS, System, key_of, wavelengths_m
+from phasemend.gnss.epoch import Ints
+from phasemend.gnss.signals import LIGHT_MPS, System, key_of
 from phasemend.gnss.time import MS_NS, SECOND_NS, WEEK_NS
 
 # gnssId: (system, RINEX code by sigId), from the interface description's table of signal identifiers.
@@ -76,8 +76,7 @@ class RawxDecoder:
         context, blocks = self._context, payload[_HEAD.size :]
         week_s, week, count = _HEAD.unpack_from(payload) if len(payload) >= _HEAD.size else (-1, 0, 0)
         if len(blocks) != count * _BLOCK_SIZE or not 0 <= week_s <= WEEK_NS / SECOND_NS + 1:
-            context.counts.dropped_messages += 1
-            return context.once("malformed_message", "a UBX RXM-RAWX message has an impossible length or time")
+            return context.malformed("a UBX RXM-RAWX message has an impossible length or time")
 
         self._names_signals = self._names_signals or any(blocks[_SIG_ID_AT::_BLOCK_SIZE])
         max_cpstdev = context.options.ublox_max_cpstdev
@@ -91,32 +90,7 @@ class RawxDecoder:
 
         measured_ns = round(week_s * SECOND_NS)
         week_ns = self._grid.round(measured_ns)
-        gpst_ns = week * WEEK_NS + week_ns
-        if week:  # a cold receiver counts from week 0
-            context.calendar.set(gpst_ns)
-        context.binary_gpst_ns = gpst_ns
-
-        key, channel = ints[0, :count], ints[1, :count]
-        wavelength_m = wavelengths_m(key, channel)
-        code_m, phase_m, rate_mps = floats[0, :count], floats[1, :count], floats[2, :count]
-        phase_m *= wavelength_m
-        rate_mps *= -wavelength_m
-        floats[:2, :count] += (week_ns - measured_ns) * LIGHT_MPS / SECOND_NS
-        epoch = Epoch(
-            gpst_ns=gpst_ns,
-            week_known=week > 0,
-            key=key,
-            channel=channel,
-            wavelength_m=wavelength_m,
-            code_m=code_m,
-            phase_m=phase_m,
-            rate_mps=rate_mps,
-            cn0_dbhz=floats[3, :count],
-            lost=self._locks.lost(gpst_ns, key, phase_m, ints[2, :count], ints[3, :count]),
-            half_unknown=flags[0, :count],
-            half_applied=flags[1, :count],
-            station_id=context.station_id,
-        )
-        if unknown:
-            return [*context.once("unknown_signal", "RXM-RAWX signals that MSM has no number for are left out"), epoch]
-        return [epoch]
+        moved_m = (week_ns - measured_ns) * LIGHT_MPS / SECOND_NS
+        rows = ints[:, :count], floats[:, :count], flags[:, :count]
+        epoch = receiver_epoch(context, self._locks, week * WEEK_NS + week_ns, *rows, moved_m)
+        return [*context.unknown_signals("RXM-RAWX"), epoch] if unknown else [epoch]

@@ -1,0 +1,86 @@
+"""The NovAtel binary log: AA 44 12, a header of 28 bytes or more, the body and a CRC-32."""
+
+import struct
+from binascii import crc32
+
+from phasemend.formats.decoder import Context, Decoder
+from phasemend.formats.items import Item
+from phasemend.formats.novatel.ephemerides import EPHEMERIS_LOGS, EphemerisLogs
+from phasemend.formats.novatel.ranges import RANGE, RANGECMP, RangeDecoder
+from phasemend.formats.skipped import SkippedMessages
+from phasemend.gnss.time import MS_NS, WEEK_NS
+
+_HEAD = struct.Struct("<3xBHB6xBHI8x")  # header length, message ID, message type, time status, week, milliseconds
+_CRC_SIZE = 4
+_MAX_BODY_SIZE = 16_384  # a RANGE of 325 signals, the most that it can hold, takes 14,304
+_ALL_ONES = 0xFFFFFFFF
+_RESPONSE, _SECOND_ANTENNA = 0x80, 0x01  # in the message type
+_TIME_UNKNOWN = 20
+_NAMES = {
+    631: "RANGEGPSL1",
+    1273: "RANGECMP2",
+    1734: "RANGECMP3",
+    2050: "RANGECMP4",
+    2537: "RANGECMP5",
+    722: "GLORAWSTRING",
+    792: "GLORAWEPHEM",
+    1124: "GALFNAVRAWEPHEMERIS",
+    1126: "GALINAVRAWEPHEMERIS",
+    1413: "GALFNAVRAWPAGE",
+    1414: "GALINAVRAWWORD",
+    1695: "BDSRAWNAVSUBFRAME",
+    2123: "NAVICEPHEMERIS",
+    2371: "BDSBCNAV1EPHEMERIS",
+    2372: "BDSBCNAV2EPHEMERIS",
+    2412: "BDSBCNAV3EPHEMERIS",
+    42: "BESTPOS",
+}
+_ENABLE = (
+    "RANGEB or RANGECMPB for observations, and RAWEPHEMB, GLOEPHEMERISB, GALINAVEPHEMERISB, BDSEPHEMERISB and "
+    "QZSSRAWEPHEMB for ephemerides"
+)
+
+
+class NovatelDecoder(Decoder):
+    NAME = "NovAtel binary"
+    OBSERVATIONS = "RANGE, RANGECMP"
+    SYNC = b"\xaa\x44\x12"
+    HEADER_SIZE = 10
+    ADVICE = f"NovAtel binary without RANGE or RANGECMP (RANGECMP2 and later are not decoded); log {_ENABLE}"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._ranges = RangeDecoder(context)
+        self._ephemerides = EphemerisLogs(context.calendar)
+        self._skipped = SkippedMessages("NovAtel logs", _NAMES, f"The ones to log are {_ENABLE}")
+
+    @staticmethod
+    def frame_size(header: bytes) -> int:
+        body_size = header[8] | header[9] << 8
+        return header[3] + body_size + _CRC_SIZE if header[3] >= _HEAD.size and body_size <= _MAX_BODY_SIZE else 0
+
+    @staticmethod
+    def is_intact(frame: bytes) -> bool:
+        return crc32(frame, _ALL_ONES) == _ALL_ONES  # the usual CRC-32, but without its two inversions
+
+    def decode(self, frame: bytes) -> list[Item]:
+        return self._decode(frame) + self._skipped.count_frame(self.usable)
+
+    def flush(self) -> list[Item]:
+        return self._skipped.report(self.usable)
+
+    def _decode(self, frame: bytes) -> list[Item]:
+        header_size, number, kind, time_status, week, week_ms = _HEAD.unpack_from(frame)
+        if kind & _RESPONSE or week_ms * MS_NS > WEEK_NS:
+            return []
+        body = frame[header_size:-_CRC_SIZE]
+        gpst_ns = (0 if time_status == _TIME_UNKNOWN else week) * WEEK_NS + week_ms * MS_NS
+        if number in (RANGE, RANGECMP):
+            if kind & _SECOND_ANTENNA:
+                return self.context.once("second_antenna", "the observations of the second antenna are left out")
+            self.usable = True
+            return self._ranges.decode(number, body, gpst_ns)
+        if number in EPHEMERIS_LOGS:
+            return self.context.found(*self._ephemerides.decode(number, body, gpst_ns))
+        self._skipped.add(number)
+        return []

@@ -1,0 +1,124 @@
+"""NovAtel's ephemeris logs, decoded or as raw subframes. Layouts follow the OEM7 Commands and Logs manual."""
+
+from math import sqrt
+
+from phasemend.formats import broadcast, decoded
+from phasemend.formats.calendar import Calendar
+from phasemend.formats.navigation import NavigationDecoder
+from phasemend.formats.novatel.ranges import SYSTEMS
+from phasemend.formats.structs import Record
+from phasemend.gnss.ephemeris import Ephemeris
+from phasemend.gnss.signals import System
+from phasemend.gnss.time import DAY_NS, SECOND_NS, WEEK_NS, nearest
+
+_HARMONICS = "cuc_rad,cus_rad,crc_m,crs_m,cic_rad,cis_rad"
+_CLOCK = "af0_s,af1_sps,af2_sps2"
+_LNAV = (
+    "svid:I 8 health,iode,iode_again,toe_week:I 4 "
+    f"toe_s,a_m,delta_n_radps,m0_rad,eccentricity,omega_rad,{_HARMONICS}:d "
+    f"i0_rad,idot_radps,omega0_rad,omega_dot_radps:d iodc:I toc_s,group_delay_s,{_CLOCK}:d 12 variance_m2:d"
+)
+_GALILEO = (
+    "iode:H accuracy_index:B 1 toe_s,toc_s:I m0_rad,delta_n_radps,eccentricity,sqrt_a_sqrtm,i0_rad,idot_radps:d "
+    f"omega0_rad,omega_rad,omega_dot_radps,{_HARMONICS},{_CLOCK},group_delay_s:d"
+)
+_GALILEO_ORBIT = (
+    "accuracy_index:B 1 iode,toe_s:I sqrt_a_sqrtm,delta_n_radps,m0_rad,eccentricity,omega_rad:d "
+    f"{_HARMONICS},i0_rad,idot_radps,omega0_rad,omega_dot_radps:d"
+)
+_BEIDOU = (
+    f"svid,toe_week:I accuracy_m:d health:I group_delay_s,group_delay2_s:d iodc,toc_s:I {_CLOCK}:d iode,toe_s:I "
+    "sqrt_a_sqrtm,eccentricity,omega_rad,delta_n_radps,m0_rad,omega0_rad,omega_dot_radps,i0_rad,idot_radps:d "
+    f"{_HARMONICS}:d"
+)
+_GLONASS = (
+    "svid,frequency:H 2 toe_week:H toe_ms,ahead_s:I 8 status:I x_m,y_m,z_m,x_mps,y_mps,z_mps,x_mps2,y_mps2,z_mps2:d "
+    "tau_s,delta_tau_s,gamma:d frame_of_day_s:I 8 age_days:I"
+)
+# Log ID: the system, and each ephemeris that the log holds.
+_DECODED = {
+    7: (System.GPS, [Record(_LNAV)]),  # GPSEPHEM
+    723: (System.GLONASS, [Record(_GLONASS)]),  # GLOEPHEMERIS
+    1122: (  # GALEPHEMERIS: F/NAV and I/NAV share an orbit
+        System.GALILEO,
+        [
+            Record(f"svid,received:I 5 e5a_hs:B 2 e5a_dvs:B 1 {_GALILEO_ORBIT} toc_s:I {_CLOCK}:d 28 group_delay_s:d"),
+            Record(
+                f"svid:I 4 received:I e1_hs:B 1 e5b_hs,e1_dvs:B 1 e5b_dvs:B {_GALILEO_ORBIT} 28 toc_s:I "
+                f"{_CLOCK},group_delay_s,group_delay2_s:d"
+            ),
+        ],
+    ),
+    1309: (  # GALINAVEPHEMERIS
+        System.GALILEO,
+        [Record(f"svid:I e5b_hs,e5b_dvs:B 2 e1_hs,e1_dvs:B 2 {_GALILEO} group_delay2_s:d")],
+    ),
+    1310: (System.GALILEO, [Record(f"svid:I e5a_hs,e5a_dvs:B 2 {_GALILEO}")]),  # GALFNAVEPHEMERIS
+    1336: (System.QZSS, [Record(f"{_LNAV} long_fit:B")]),  # QZSSEPHEMERIS
+    1696: (System.BEIDOU, [Record(_BEIDOU)]),  # BDSEPHEMERIS
+}
+# Log ID: the system, where the PRN is, and where each subframe starts.
+_RAW = {
+    25: (System.GPS, 4, [12]),  # RAWGPSSUBFRAME
+    41: (System.GPS, 0, [12, 42, 72]),  # RAWEPHEM
+    1330: (System.QZSS, 0, [8]),  # QZSSRAWSUBFRAME
+    1331: (System.QZSS, 0, [12, 42, 72]),  # QZSSRAWEPHEM
+}
+EPHEMERIS_LOGS = frozenset(_DECODED | _RAW)
+_SUBFRAME_SIZE = 30
+_GLONASS_BAD_STATUS = 4
+_MAX_WEEK = 8191
+
+
+def _satellite(system: System, prn: float) -> int | None:
+    slot = int(prn) - SYSTEMS[system][0]
+    return system << 6 | slot if 0 <= slot < 63 else None
+
+
+class EphemerisLogs:
+    def __init__(self, calendar: Calendar) -> None:
+        self._calendar = calendar
+        self._navigation = NavigationDecoder(calendar)
+
+    def decode(self, number: int, body: bytes, gpst_ns: int) -> list[Ephemeris | None]:
+        if number in _RAW:
+            system, prn_at, starts = _RAW[number]
+            satellite = _satellite(system, int.from_bytes(body[prn_at : prn_at + 4], "little"))
+            if satellite is None or len(body) < starts[-1] + _SUBFRAME_SIZE:
+                return []
+            return [self._navigation.lnav(satellite, int.from_bytes(body[at : at + _SUBFRAME_SIZE])) for at in starts]
+        system, records = _DECODED[number]
+        return [self._decoded(system, values, gpst_ns) for record in records if (values := record.read(body))]
+
+    def _decoded(self, system: System, values: dict[str, float], gpst_ns: int) -> Ephemeris | None:
+        satellite = _satellite(system, values["svid"])
+        if satellite is None or not values.get("received", True) or values.get("toe_week", 0) > _MAX_WEEK:
+            return None
+        if system == System.GLONASS:
+            return _glonass(satellite, values)
+        if values.get("iode_again", values["iode"]) != values["iode"] or not 0 <= values["toe_s"] < WEEK_NS / SECOND_NS:
+            return None
+        toe_ns = int(values["toe_s"]) * SECOND_NS
+        if system == System.GALILEO:  # these logs state no week
+            return (
+                decoded.kepler(satellite, values, nearest(toe_ns, WEEK_NS, gpst_ns) - toe_ns)
+                if gpst_ns >= WEEK_NS
+                else None
+            )
+        if system == System.BEIDOU:
+            values["accuracy_index"] = broadcast.ura_index(values["accuracy_m"])
+            start_ns = broadcast.week_start_ns(system, int(values["toe_week"]), self._calendar)
+        else:
+            values["accuracy_index"] = broadcast.ura_index(sqrt(abs(values["variance_m2"])))
+            values["sqrt_a_sqrtm"] = sqrt(max(values["a_m"], 0))
+            # A seventh bit is the almanac's verdict, for which RTCM has no room of its own.
+            values["health"] = int(values["health"]) & 63 or 63 * (values["health"] > 0)
+            start_ns = int(values["toe_week"]) * WEEK_NS
+        return decoded.kepler(satellite, values, self._calendar.reference_time(start_ns, toe_ns) - toe_ns)
+
+
+def _glonass(satellite: int, values: dict[str, float]) -> Ephemeris | None:
+    toe_gpst_ns = int(values["toe_week"]) * WEEK_NS + round(values["toe_ms"] / 1000) * SECOND_NS
+    frame_gpst_ns = nearest(int(values["frame_of_day_s"] - values["ahead_s"]) * SECOND_NS, DAY_NS, toe_gpst_ns)
+    values["health"] = values["status"] >= _GLONASS_BAD_STATUS
+    return decoded.glonass(satellite, int(values["frequency"]) - 7, values, toe_gpst_ns, frame_gpst_ns)

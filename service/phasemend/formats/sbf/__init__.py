@@ -1,0 +1,1 @@
+"""Septentrio SBF: MeasEpoch and MeasExtra observations, and decoded or raw ephemerides."""

@@ -1,0 +1,18 @@
+from phasemend.gnss.epoch import Flags, Floats, Ints
+
+def unpack(
+    meas_epoch: bytes,
+    meas_extra: bytes,
+    satellites: Ints,
+    first_keys: Ints,
+    wavelengths_m: Floats,
+    counters: Ints,
+    ints: Ints,
+    floats: Floats,
+    flags: Flags,
+    /,
+) -> tuple[int, int] | None:
+    """Fills `empty_rows` from whole blocks, and at each row's key `counters` with CumLossCont or -1.
+
+    Returns how many rows, and how many signals `first_keys` lacks. None if MeasEpoch is shorter than it announces.
+    """
