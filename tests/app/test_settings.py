@@ -88,10 +88,25 @@ def test_named_streams_and_links_inherit_defaults(load):
     assert [(link.stall_timeout_s, link.max_subscribers) for link in links] == [(7, 1000), (7, 4)]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
-def test_a_file_is_read_as_editors_save_it(load, encoding):
-    text = (LINKS + 'state = "Zürich"\n').replace("\n", "\r\n")
-    assert load(text, encoding=encoding).streams["main"].state == Path("Zürich")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("end", ["\r\n", "\r", "\r\r\n", " \n\n"])
+def test_a_file_is_read_as_editors_save_it(load, encoding, end):
+    text = ("\n" + LINKS + 'state = "Zürich €"\n').replace("\n", end)
+    assert load(text, encoding=encoding).streams["main"].state == Path("Zürich €")
+
+
+def test_lists_of_numbers_come_from_text_too(load):
+    listed = load(LINKS + "base.position_llh = [-33.5, 151, 40.25]\nlink.gga = [-33.5, 151]").streams["main"]
+    for text in ("-33.5,151,40.25", "-33.5 151 40.25", "[-33.5, 151, 40.25]"):
+        assert load(LINKS, PHASEMEND_POSITION_LLH=text).streams["main"].base == listed.base
+    assert load(LINKS, "--gga=-33.5,151").streams["main"].source.link.gga_position() == (-33.5, 151, 0)
+    assert listed.source.link.gga_position() == (-33.5, 151, 0)
+
+
+def test_an_output_inherits_its_form(load):
+    text = 'in = "tcpsvr://:1"\nout = ["tcpsvr://:2", { url = "tcpsvr://:3", output.msm = 7 }]'
+    outputs = load(text, "--msm", "4", "--withhold-unresolved").streams["main"].outputs
+    assert [(one.output.msm, one.output.withhold_unresolved) for one in outputs] == [(4, True), (7, True)]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +128,22 @@ def test_a_file_is_read_as_editors_save_it(load, encoding):
         ('[streams.a]\nin = "tcpsvr://:1"', [], "streams.a.out: is required"),
         ("[streams.a]\n" + LINKS, ["--in", "tcpsvr://:1"], "in (from --in): with [streams.NAME] tables"),
         ('[streams."../a"]\n' + LINKS, [], "streams.'../a': a name is"),
+        (LINKS, ["--msm", "5"], "output.msm (from --msm): must be 4 or 7, not 5"),
+        (LINKS, ["--position-llh", "1,2"], "base.position_llh (from --position-llh): must be 3 numbers"),
+        (LINKS + "base.position_llh = [91, 0, 0]", [], "base.position_llh: must be latitude and longitude"),
+        (LINKS + "base.position_ecef_m = [48, 11, 520]", [], "base.position_ecef_m: must be X, Y and Z"),
+        (LINKS + "base.antenna_height_m = 1", [], "base.antenna_height_m: is sent with the position"),
+        (LINKS + 'base.antenna = "a\\nb"', [], "base.antenna: must be at most 31 printable"),
+        (LINKS + "base.station_id = 4096", [], "base.station_id: must be between 0 and 4095"),
+        (LINKS, ["--gga", "48,5,11,2"], 'link.gga (from --gga): must be "off", "own"'),
+        (LINKS, ["--gga", "stream:rover"], "link.gga: no stream is named 'rover'; there are main"),
+        (LINKS, ["--in", "serial://ttyS0:9600", "--out", "serial:///dev/ttyS0"], "the serial port /dev/ttyS0 is given"),
+        (LINKS + '"a\\nb" = 1', [], "a\\nb: unknown key"),
+        (
+            "".join(f'[streams.{name}]\nin = "tcpsvr://:0"\nout = "ntripc://{name}:pw@:1/M"\n' for name in "ab"),
+            [],
+            "streams.b.out: the mount M already belongs to the stream a",
+        ),
         ("[[streams]]\n" + LINKS, [], "streams: write one [streams.NAME] table"),
     ],
 )
@@ -123,9 +154,22 @@ def test_an_error_names_the_key(load, text, flags, message):
     assert "\n" not in str(caught.value)
 
 
-def test_bad_toml_names_the_line(load):
-    with pytest.raises(UserError, match=r"settings\.toml isn't valid TOML.*line 3"):
-        load(LINKS + "state = here")
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("state = here", "line 3.*text needs quotes"),
+        ("state = \u201chere\u201d", "line 3.*curly quotes"),
+        ('state\u00a0= "here"', "line 3.*no-break"),
+        ('state = "C:\\Users"', "line 3.*backslash"),
+        ("repair.max_gap_s = 2,5", "line 3.*decimal point"),
+        ("state = " + "[" * 5000, "nested too deeply"),
+        ("#" * (1 << 20), "more than 1 MiB"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_bad_toml_names_the_line_and_the_cause(load, line, cause):
+    with pytest.raises(UserError, match=rf"settings\.toml .*{cause}"):
+        load(LINKS + line)
 
 
 def test_settings_show_no_password():

@@ -1,7 +1,12 @@
 import errno
+import fcntl
 import json
 import os
 import re
+import signal
+import time
+from itertools import count
+from random import Random
 
 import pytest
 
@@ -103,6 +108,71 @@ def test_a_folder_has_one_user(file):
             pass
         assert main(["calibration", "reset", "--state", str(file.parent)]) == 1
         assert main(["calibration", "show", "--state", str(file.parent)]) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_kill_9_at_100_random_moments_loses_no_saved_calibration(tmp_path):
+    """The victim does nothing but save, so nearly every kill lands in a save. It reports each one that is done."""
+
+    def numbered(number):
+        return Calibration(str(number), STORED.biases * 50)
+
+    def save_forever(pipe):
+        with StateFolder(tmp_path) as state:
+            for number in count(int(state.load(pytest.fail).receiver or 0) + 1):
+                assert state.save(numbered(number)) is None
+                os.write(pipe, b"%d " % number)
+
+    random = Random(1)
+    for _ in range(100):
+        reports, pipe = os.pipe()
+        if not (victim := os.fork()):
+            try:
+                os.close(reports)
+                save_forever(pipe)
+            finally:
+                os._exit(1)
+        os.close(pipe)
+        with open(reports, "rb") as saved:
+            saved.peek(1)
+            time.sleep(random.uniform(0, 0.01))
+            os.kill(victim, signal.SIGKILL)
+            assert os.waitstatus_to_exitcode(os.waitpid(victim, 0)[1]) == -signal.SIGKILL
+            last = int(saved.read().split()[-1])
+        assert read_calibration(tmp_path) in (numbered(last), numbered(last + 1))
+    assert set(os.listdir(tmp_path)) <= {"calibration.json", ".calibration.json.part"}
+
+
+@pytest.mark.parametrize("appears", [False, True])
+def test_a_folder_that_could_not_be_made_is_used_later_unless_a_calibration_has_appeared(
+    tmp_path, monkeypatch, appears
+):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    folder, notices = tmp_path / "state", []
+    monkeypatch.setattr(os, "mkdir", full)
+    with StateFolder(folder) as state:
+        assert state.load(notices.append) == Calibration()
+        assert "No space left" in notices[0].message
+        assert "No space left" in state.save(Calibration("ours")).message
+        monkeypatch.undo()
+        if appears:
+            folder.mkdir()
+            (folder / "calibration.json").write_bytes(GOOD)
+        assert bool(state.save(Calibration("ours"))) == appears
+    assert read_calibration(folder) == (STORED if appears else Calibration("ours"))
+
+
+def test_a_folder_that_cannot_be_locked_is_used_with_a_warning(file, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    notices = []
+    monkeypatch.setattr(fcntl, "flock", no_locks)
+    with StateFolder(file.parent) as state:
+        assert state.load(notices.append) == STORED
+    assert [notice.code for notice in notices] == ["state_not_locked"]
 
 
 def test_show_then_reset(file, capsys):

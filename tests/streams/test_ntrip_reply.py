@@ -2,7 +2,7 @@ import pytest
 
 from phasemend.streams.chunked import Dechunker
 from phasemend.streams.errors import LinkError
-from phasemend.streams.ntrip_reply import Reply
+from phasemend.streams.ntrip_reply import MAX_TABLE_BYTES, Reply, TableError
 from support import recording
 
 BODY = b"\xd3\x00\x13>\r\n\r\n0\r\n" + bytes(range(256))
@@ -29,6 +29,7 @@ def receive(data, size, mount="MOUNT"):
     "head",
     [
         b"ICY 200 OK",
+        b"OK\r\n",
         b"ICY 200 OK\r\n",
         b"ICY 200 OK\r\n\r\n",
         b"ICY 200 OK\nServer: x\n\n",
@@ -64,6 +65,9 @@ def test_data_is_not_held_until_its_chunk_ends():
         (b"HTTP/1.1 404 Not Found\r\n\r\n", "no mount MOUNT"),
         (b"HTTP/1.0 401 Unauthorized\r\n\r\n", "user name or password"),
         (b"ERROR - Bad Password", "user name or password"),
+        (b"ERROR - Mount Point Taken or Invalid\r\n", "no mount MOUNT, or another sender"),
+        (b"ERROR - Already Connected\r\n", "another sender holds"),
+        (b"SOURCE hunter2 MOUNT\r\n", "starts with b'SOURCE'$"),
         (b"HTTP/1.1 503 Busy\r\n\r\n", "status 503"),
         (b"SSH-2.0\x1b[0m\r\n", r"isn't NTRIP.*SSH-2.0\\x1b"),
         (b"", "without a full reply"),
@@ -80,6 +84,12 @@ def test_a_refusal_names_its_cause(data, cause, size):
 def test_an_endless_header_is_refused(rest):
     with pytest.raises(LinkError, match="header exceeds"):
         receive(b"HTTP/1.1 200 OK\r\n" + rest, 1000)
+
+
+def test_an_endless_table_is_given_up():
+    with pytest.raises(TableError) as caught:
+        receive(b"SOURCETABLE 200 OK\r\n\r\n" + b"NET;\r\n" * 1_000_000, 1 << 14)
+    assert len(caught.value.table) <= MAX_TABLE_BYTES + (1 << 14)
 
 
 def test_real_replies():

@@ -1,4 +1,5 @@
 import asyncio
+import resource
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
@@ -63,6 +64,16 @@ async def test_subscribers_are_limited_and_a_place_is_freed_on_leaving():
             assert await soon(second.read()) == b""
         await until(lambda: output.subscribers == 0)
     assert codes == ["listening", "subscriber_joined", "peer_refused", "subscriber_left"]
+
+
+async def test_listening_makes_room_for_subscribers_among_the_open_files():
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
+    try:
+        async with opened("tcpsvr://:0"):
+            assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] > 256
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
 async def test_a_client_output_reconnects():

@@ -1,33 +1,14 @@
 import asyncio
 from base64 import b64encode
-from contextlib import asynccontextmanager
-from types import SimpleNamespace
+from itertools import count
 
 import pytest
 
 from phasemend.streams.backoff import STABLE_S, Backoff
 from phasemend.streams.errors import LinkError
-from phasemend.streams.follow import follow
 from phasemend.streams.options import LinkOptions
 from phasemend.streams.transports import make_source, parse_url
-from streams.loopback import HOST, client, free_port, server, soon, until
-
-
-@asynccontextmanager
-async def following(url, **options):
-    """What the source gives, with '|' for each break."""
-    seen = SimpleNamespace(data=bytearray(), events=[])
-    seen.said = lambda text: any(text in event.message for event in seen.events)
-    options = LinkOptions(reconnect_min_s=0.01, reconnect_max_s=0.05, **options)
-    seen.source = make_source(parse_url(url, "source"), options, seen.events.append)
-    await seen.source.start()
-    task = asyncio.create_task(follow(seen.source, seen.data.extend, lambda: seen.data.extend(b"|")))
-    try:
-        yield seen
-    finally:
-        task.cancel()
-        await asyncio.gather(task, return_exceptions=True)
-        await seen.source.close()
+from streams.loopback import HOST, client, following, free_port, server, soon, until
 
 
 def test_backoff_doubles_until_a_connection_lasts():
@@ -121,3 +102,66 @@ async def test_a_refused_login_is_reported_without_the_password():
         await until(lambda: seen.said("refused the user name or password"))
     assert "hunter2" not in repr(seen.events)
     assert not seen.data
+
+
+async def test_a_link_that_is_accepted_and_dropped_backs_off_too():
+    async def drop(reader, writer):
+        await reader.readuntil(b"\r\n\r\n")
+        writer.write(b"ICY 200 OK\r\n\xd3")
+
+    async with (
+        server(drop) as port,
+        following(f"ntrip://{HOST}:{port}/M", reconnect_min_s=0.1, reconnect_max_s=9) as seen,
+    ):
+        await until(lambda: seen.data.count(b"|") == 3)
+    delays_s = [float(event.message.split()[-2]) for event in seen.events if event.code == "disconnected"]
+    assert delays_s[0] < delays_s[1] < delays_s[2]
+
+
+async def test_a_caster_that_wants_the_version_header_gets_it_again_after_a_fault():
+    versions = []
+
+    async def caster(reader, writer):
+        versions.append(2 if b"\r\nNtrip-Version: Ntrip/2.0\r\n" in await reader.readuntil(b"\r\n\r\n") else 1)
+        if len(versions) > 1:
+            writer.write(b"HTTP/1.1 200 OK\r\n\r\n\xd3" if versions[-1] == 2 else b"HTTP/1.1 404 Not Found\r\n\r\n")
+
+    async with server(caster) as port, following(f"ntrip://{HOST}:{port}/M") as seen:
+        await until(lambda: seen.data)
+    assert versions[:3] == [2, 1, 2]
+
+
+@pytest.mark.parametrize(("version", "in_request"), [(1, b"\r\n\r\n$GPGGA,1\r\n"), (2, b"\r\nNtrip-GGA: $GPGGA,1\r\n")])
+async def test_a_vrs_mount_gets_a_fresh_position_at_the_set_interval(version, in_request):
+    heard, numbers, clock = [], count(1), asyncio.get_running_loop().time
+
+    async def vrs(reader, writer):
+        heard.append(await reader.readuntil(b"$GPGGA,1\r\n"))
+        accepted_s = clock()
+        writer.write(b"ICY 200 OK\r\n")
+        await reader.readuntil(b"$GPGGA,3\r\n")
+        heard.append(clock() - accepted_s)
+        writer.write(b"\xd3")
+
+    def gga():
+        return b"$GPGGA,%d\r\n" % next(numbers)
+
+    options = {"gga_interval_s": 1, "ntrip_version": version}
+    async with server(vrs) as port, following(f"ntrip://{HOST}:{port}/V", sentence=gga, gga="own", **options) as seen:
+        await until(lambda: seen.data)
+    assert heard[0].endswith(in_request)
+    assert heard[1] > 0.99
+
+
+@pytest.mark.parametrize(("gga", "advice"), [("off", "set gga"), ("own", "no position is known")])
+async def test_a_silent_mount_is_explained(gga, advice):
+    heard = []
+
+    async def vrs(reader, writer):
+        await reader.readuntil(b"\r\n\r\n")
+        writer.write(b"ICY 200 OK\r\n")
+        heard.append(await reader.read())
+
+    async with server(vrs) as port, following(f"ntrip://{HOST}:{port}/V", gga=gga, stall_timeout_s=0.05) as seen:
+        await until(lambda: heard and seen.said(advice))
+    assert heard[0] == b""

@@ -54,6 +54,10 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("--stream", action="append", metavar="NAME", help="only this stream; may be repeated")
     check.add_argument("--listen-s", type=float, default=10, metavar="SECONDS", help="0 opens nothing; default: 10")
 
+    mounts = commands.add_parser("mounts", help="list an NTRIP caster's mounts")
+    mounts.add_argument("url", metavar="URL", help="ntrip://[USER:PASSWORD@]HOST[:PORT], or ntrip+tls://")
+    mounts.add_argument("--ca-file", metavar="FILE", help="trust the authorities in this PEM file, not the system's")
+
     calibration = commands.add_parser("calibration", help="show or reset a stored calibration")
     calibration.add_argument("action", choices=("show", "reset"))
     calibration.add_argument("--state", type=Path, metavar="DIR", help="the stream's state folder")

@@ -57,6 +57,10 @@ def _run(argv: list[str]) -> int:
     elif arguments.command is None:
         parser.print_help()
         return 2
+    elif arguments.command == "mounts":
+        from phasemend.app.mounts_command import run
+
+        return run(arguments)
     elif arguments.command == "check":
         return 0 if _check(arguments) else 1
     else:

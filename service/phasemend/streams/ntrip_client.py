@@ -12,9 +12,6 @@ from phasemend.streams.sourcetable import END, Entry, parse_table
 from phasemend.streams.tcp import TcpClientSource
 from phasemend.streams.urls import Url
 
-# A caster that speaks only the other version may refuse, hang up or stay silent.
-SNUBS = (VersionError, ConnectionError, asyncio.CancelledError)
-
 _POSITION_POLL_S = 1.0
 
 
@@ -36,8 +33,13 @@ class NtripSource(TcpClientSource):
         try:
             while not self._reply.accepted:
                 self._early = await self._receive() or b""
-        except SNUBS:
+        except (VersionError, ConnectionError, asyncio.CancelledError):
+            # A caster that speaks only the other version may refuse, hang up or stay silent.
             self.version = self.options.ntrip_version or 3 - self.version
+            raise
+        except LinkError:
+            # One that wants version 2 may refuse 1 in any words, so a passing fault mustn't leave us on 1.
+            self.version = self.options.ntrip_version or 2
             raise
         if self.options.gga != "off":
             self._send_gga()

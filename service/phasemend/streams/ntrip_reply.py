@@ -35,7 +35,6 @@ class TableError(LinkError):
 class Reply:
     def __init__(self, mount: str) -> None:
         self.accepted = False  # the caster has said yes
-        self.is_http = False  # as only version 2 is bound to be
         self._mount = mount
         self._head: bytes | None = b""  # what is unread of the header; None once the body has begun
         self._head_bytes = 0
@@ -118,7 +117,7 @@ class Reply:
     def _read_status(self, line: bytes) -> None:
         status = _STATUS.fullmatch(line.strip())
         code = int(status[2]) if status else None
-        self.is_http, words = line.startswith(b"HTTP/"), line.lower()
+        words = line.lower()
         if status and code == 200:
             self._protocol = status[1].partition(b"/")[0]
             if self._protocol == b"SOURCETABLE":

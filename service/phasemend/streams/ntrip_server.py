@@ -2,7 +2,6 @@
 
 from phasemend.streams.errors import LinkError
 from phasemend.streams.link import READ_BYTES, Report
-from phasemend.streams.ntrip_client import SNUBS
 from phasemend.streams.ntrip_reply import Reply
 from phasemend.streams.ntrip_request import fits_version_1, push_request
 from phasemend.streams.options import LinkOptions
@@ -35,10 +34,9 @@ class NtripOutput(TcpClientOutput):
                     reply.feed(data)
                 else:
                     reply.finish()
-        except BaseException as error:
+        except BaseException:
             writer.transport.abort()
-            # A refusal in the other version's words may only mean that the request wasn't understood.
-            if isinstance(error, SNUBS) or reply.is_http != (self._version == 2):
-                self._version = self._only_version or 3 - self._version
+            # Even "bad password" may only mean the wrong version: casters keep separate logins for the two.
+            self._version = self._only_version or 3 - self._version
             raise
         return reader, writer

@@ -78,15 +78,13 @@ def mount_url(scheme: str, rest: str) -> Url:
 
 
 def push_url(scheme: str, rest: str) -> Url:
-    return _with_details(caster_url(scheme, rest))
+    return _published(caster_url(scheme, rest))
 
 
 def own_mount_url(scheme: str, rest: str) -> Url:
-    url = _with_details(caster_url(scheme, rest, listening=True))
+    url = _published(caster_url(scheme, rest, listening=True))
     if not re.fullmatch(r"[A-Za-z0-9_.-]{1,100}", url.path):
         raise ValueError("the mount must be up to 100 letters, digits, '-', '_' and '.'")
-    if url.user and not url.password:
-        raise ValueError("a login needs a password")
     if ":" in url.user:
         raise ValueError("a user name can't hold a colon")
     return url
@@ -100,7 +98,10 @@ def path_url(scheme: str, rest: str) -> Url:
     return Url(scheme, path=rest)
 
 
-def _with_details(url: Url) -> Url:
+def _published(url: Url) -> Url:
+    """A mount that we feed, which may be followed by a colon and its sourcetable fields."""
+    if url.user and not url.password:  # it may well be the password, which as a user name would be shown
+        raise ValueError("a login needs a password, after a colon")
     mount, _, details = url.path.partition(":")
     _check_mount(mount)
     if not details.isprintable():
