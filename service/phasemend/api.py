@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from phasemend.app.calibration_file import DamagedError, NewerError, decode_calibration, encode_calibration
 from phasemend.app.options import noon_gpst_ns
-from phasemend.app.sinks import to_rtcm
 from phasemend.formats.errors import FormatError
 from phasemend.formats.options import InputOptions
 from phasemend.formats.rinex.navigation import read_navigation
@@ -68,7 +67,7 @@ class Mender:
 
 def _result(outputs: list[Output]) -> Result:
     return Result(
-        b"".join(map(to_rtcm, outputs)),
+        b"".join(one.data if isinstance(one, Mended) else one.frame for one in outputs if not isinstance(one, Notice)),
         tuple(event for output in outputs if isinstance(output, Mended) for event in output.events),
         tuple(output for output in outputs if isinstance(output, Notice)),
     )

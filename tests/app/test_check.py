@@ -8,7 +8,7 @@ from phasemend.app.service import Service
 from phasemend.app.settings import parse_settings, read_document
 from phasemend.simulate.receiver import simulate
 from phasemend.simulate.scenario import Scenario
-from streams.loopback import client, until
+from streams.loopback import HOST, client, server, soon, until
 
 
 @pytest.fixture(autouse=True)
@@ -34,6 +34,17 @@ def test_a_good_source_allows_every_repair_and_nothing_is_written(folder, check)
     assert "input RTCM 3, 5 epochs, 1 s apart" in said
     assert (said.count("can repair"), said.count("can't repair")) == (4, 0)
     assert sorted(path.name for path in folder.iterdir()) == ["in", "settings.toml"]
+
+
+async def test_a_live_source_is_left_once_it_has_given_epochs_and_orbits(check):
+    async def receiver(reader, writer):
+        writer.writelines(sample.rtcm() for sample in simulate(Scenario(duration_s=35)))
+        await reader.read()
+
+    async with server(receiver) as port:
+        settings = f'in = "tcpcli://{HOST}:{port}"\nout = "file://out"\nlink.stall_timeout_s = 100'
+        status, said = await soon(asyncio.to_thread(check, settings))  # sooner than --listen-s
+    assert (status, said.count("can repair")) == (0, 4)
 
 
 def test_it_says_what_each_repair_lacks(folder, check):

@@ -52,7 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="check a settings file, and listen to its sources")
     check.add_argument("config", type=Path, nargs="?", metavar="CONFIG", help="default: the variables, as for serve")
     check.add_argument("--stream", action="append", metavar="NAME", help="only this stream; may be repeated")
-    check.add_argument("--listen-s", type=float, default=10, metavar="SECONDS", help="0 opens nothing; default: 10")
+    check.add_argument("--listen-s", type=float, default=40, metavar="SECONDS", help="at most; default: 40")
 
     mounts = commands.add_parser("mounts", help="list an NTRIP caster's mounts")
     mounts.add_argument("url", metavar="URL", help="ntrip://[USER:PASSWORD@]HOST[:PORT], or ntrip+tls://")

@@ -5,6 +5,7 @@ It opens no output and no HTTP port, and only reads the state folder, so it can 
 
 import asyncio
 import fcntl
+import math
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -31,6 +32,8 @@ from phasemend.repair.status import RepairStatus
 
 # A second reader takes nothing from the first. Elsewhere it would take the port, the bytes or the caster's login.
 _SHAREABLE = ("tcpcli", "file")
+_SILENCE_S = 10
+_FEWEST_EPOCHS = 3
 
 Row = tuple[str, str]  # a label, and what was found
 
@@ -132,13 +135,25 @@ async def _listen(settings: Settings, listen_s: float) -> dict[str, list[Row]]:
     heard = {name: _Heard() for name in settings.streams}
     async with Service(settings, [lambda name, happening: heard[name].take(happening)]) as service:
         waiting = asyncio.create_task(service.wait())
-        await asyncio.wait([waiting], timeout=listen_s)
+        for waited_s in range(math.ceil(listen_s)):
+            await asyncio.wait([waiting], timeout=min(listen_s - waited_s, 1))
+            if waiting.done() or all(_is_settled(service, name, waited_s + 1) for name in service.streams):
+                break
         waiting.cancel()
         await asyncio.gather(waiting, return_exceptions=True)  # a stream's failure is among its findings
         return {
             name: list(_findings(name, service.status, heard[name], stream.pipeline.status(), stream.settings.repair))
             for name, stream in service.streams.items()
         }
+
+
+def _is_settled(service: Service, name: str, waited_s: float) -> bool:
+    """Only ephemerides are worth a long wait: receivers send them about twice a minute."""
+    stream, watch = service.streams[name], service.status.watches[name]
+    if not watch.epochs:
+        return waited_s >= _SILENCE_S and watch.source_state != "connected"
+    codes = {limit.code for limit in stream.pipeline.status().limits}
+    return watch.epochs >= _FEWEST_EPOCHS and not codes & {"no_ephemerides", "no_position"}
 
 
 def _findings(name: str, status: Status, heard: _Heard, repair: RepairStatus, options: RepairOptions) -> Iterator[Row]:
@@ -175,7 +190,7 @@ def _findings(name: str, status: Status, heard: _Heard, repair: RepairStatus, op
 def _repairs(options: RepairOptions, orbits: int, doppler: bool, paired: int) -> Iterator[Row]:
     """For each kind of repair, the first thing that it lacks."""
     geometry = (options.geometry, "the setting `geometry` is off")
-    orbit = (orbits > 0, "no orbits so far; a receiver may take a minute to send them")
+    orbit = (orbits > 0, "no orbits came")
     kinds = {
         "slips on a still antenna": [geometry],
         "slips on a moving antenna": [geometry, orbit],

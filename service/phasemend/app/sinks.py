@@ -7,18 +7,11 @@ from dataclasses import fields
 from typing import BinaryIO
 
 from phasemend.app.publisher import Publisher
-from phasemend.formats.items import Relay
 from phasemend.gnss.time import SECOND_NS, WEEK_NS, to_calendar
 from phasemend.pipeline import Mended, Output
 from phasemend.repair.events import Event
 
 _EVENT_FIELDS = [field.name for field in fields(Event) if field.name != "gpst_ns"]
-
-
-def to_rtcm(output: Output) -> bytes:
-    if isinstance(output, Mended):
-        return output.data
-    return output.frame if isinstance(output, Relay) else b""
 
 
 def event_record(event: Event, week_known: bool) -> dict[str, object]:
