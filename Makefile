@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNEL_SOURCES := $(shell find service -name '*.c' -o -name '*.h')
 
-.PHONY: setup demo test lint format clean
+.PHONY: setup demo test bench lint format clean
 
 # A second make sees that a fresh install has just built the kernels.
 setup: .venv/.installed
@@ -13,6 +13,10 @@ demo: setup
 
 test: setup .venv/.extra-test
 	$(BIN)/pytest
+
+# make bench [PARTS='station latency'] [RECORDINGS=DIR]
+bench: setup .venv/.extra-bench
+	$(BIN)/python -m bench $(PARTS)
 
 lint: .venv/.extra-lint
 	$(BIN)/ruff check .
