@@ -176,6 +176,11 @@ def test_what_msm_cannot_carry_is_named_once():
     assert [names(one) for one in epochs(text)] == [["R05 1C"]] * 3
 
 
+def test_a_control_character_in_a_type_does_not_reach_the_log():
+    (notice,) = notices(head(types=["G    2 C1C C\x1bC"]) + epoch(0, row("G05", 2e7, 2e7)))
+    assert r"G \x1bC" in notice.message
+
+
 @given(
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]),
     st.sampled_from(["\n", "\r\n", "\r", "\r\r\n", "\n\n", "   \n"]),
@@ -188,6 +193,12 @@ def test_files_as_people_save_them_in_any_pieces(encoding, line_end, start, end,
     data = (text.rstrip() if end is None else text + end).encode(encoding)
     assert looks_like_rinex(data[:400])
     assert_same(decode(data, piece=piece), epochs(CLEAN))
+
+
+def test_no_break_spaces_are_spaces():
+    data = CLEAN.replace(" ", "\xa0").encode()
+    assert looks_like_rinex(data[:256])
+    assert_same(decode(data), epochs(CLEAN))
 
 
 @pytest.mark.parametrize("data", [b"", b"\xd3\x00\x13>\xd0", b"ICY 200 OK\r\nRINEX VERSION / TYPE"])

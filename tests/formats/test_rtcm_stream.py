@@ -91,6 +91,19 @@ def test_lock_time_is_compared_with_the_time_since_the_last_phase(kind, history,
     assert [item.lost[0] for item in items] == lost
 
 
+def test_two_signals_of_one_band_keep_their_own_locks():
+    history = [("G012W", 0, 5000), ("G012L", 1000, 9000), ("G012W", 2000, 7000), ("G012L", 3000, 7500)]
+    items = read(msm(name, at_ms, lock_ms=lock_ms) for name, at_ms, lock_ms in history)
+    assert [item.lost[0] for item in items] == [True, True, False, True]
+
+
+def test_gaps_go_by_gnss_time_however_the_link_delivers():
+    source = reader()
+    arrivals = [(0, 1000, 0.0), (1000, 2000, 20.0), (9000, 5000, 20.0)]
+    items = [source.feed(msm(at_ms=at_ms, lock_ms=lock_ms), now_s)[0] for at_ms, lock_ms, now_s in arrivals]
+    assert [item.lost[0] for item in items] == [True, False, True]
+
+
 @pytest.mark.parametrize(("between_ms", "lost"), [(0, False), (6000, False), (100, True)])
 def test_lock_in_a_cell_without_phase(between_ms, lost):
     frames = [msm(lock_ms=5000), msm(at_ms=1000, lock_ms=between_ms, phase_m=np.nan), msm(at_ms=2000, lock_ms=7000)]

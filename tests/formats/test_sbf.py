@@ -245,9 +245,10 @@ def test_a_missing_meas_extra_gives_way_to_the_timeout():
     assert times_ms(source.poll(source.deadline_s)) == [0]
 
 
-def test_a_receiver_without_a_time_or_a_week():
+@pytest.mark.parametrize("week", [0xFFFF, 20_000])
+def test_a_receiver_without_a_week_or_with_an_impossible_one(week):
     body = meas_epoch(0, type1())[14:]
-    [result] = read(sbf(4027, body, 0xFFFF * WEEK_NS + SECOND_NS), None)
+    [result] = read(sbf(4027, body, week * WEEK_NS + SECOND_NS), None)
     assert (result.gpst_ns, result.week_known) == (SECOND_NS, False)
 
 

@@ -1,5 +1,6 @@
 """RXM-RAWX, against pyubx2."""
 
+import struct
 from io import BytesIO
 
 import numpy as np
@@ -90,6 +91,11 @@ def test_tags_move_onto_the_nominal_rate_and_take_the_ranges_along(interval_ms, 
     items = read(rawx(at_ms + off_ms, block()) for at_ms in nominal_ms)[2:]
     assert times_ms(items) == nominal_ms[2:]
     assert items[-1].code_m[0] == pytest.approx(RANGE_M - off_ms * LIGHT_MPS / 1000, abs=1e-6)
+
+
+def test_a_cold_receivers_empty_epochs_are_left_out():
+    cold = ubx(b"\x02\x15", struct.pack("<dH6x", 4, 0))
+    assert times_ms(read([cold, rawx(0), rawx(1000, block())])) == [0, 1000]
 
 
 def test_a_wrong_length_is_counted_and_said():

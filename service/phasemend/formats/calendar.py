@@ -15,6 +15,12 @@ _SETTLED_NS = _HOUR_NS // 4  # a cold receiver has dropped its made-up time by t
 _FRESH_NS = 4 * _HOUR_NS  # how far a current ephemeris's reference time can be from the present
 _DISSENT_LIMIT = 3  # satellites; one alone may be sending an ephemeris that is just a week old
 _ERA_MIDDLE_WEEK = 2350  # with nothing to go by, a ten-bit week falls between 2015 and 2034
+LAST_WEEK = 8191  # in 2137; nanoseconds fit 64 bits only until week 15,250
+
+
+def stated_time(week: int, week_ns: int) -> int:
+    """A receiver's week and time of week. A week that can't be true becomes 0, which stands for unknown."""
+    return (week if week <= LAST_WEEK else 0) * WEEK_NS + week_ns
 
 
 class _Source(IntEnum):

@@ -128,6 +128,8 @@ class Reader:
                 items.append(item)
                 if isinstance(item, Ephemeris) and not isinstance(decoder, RtcmDecoder):
                     self._repeater.add(item)
+            elif item.msm_tags is None and not item.week_known and not len(item.key):
+                continue  # a cold receiver's made-up time, which makes convbin discard the epochs that follow
             elif epoch := self._picker.admit(decoder.NAME, item):
                 items += epoch, *self._repeater.due(epoch)
                 if epoch.msm_tags is None and (epoch.code_m > _MAX_CODE_M).any():

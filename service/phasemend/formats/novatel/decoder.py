@@ -3,6 +3,7 @@
 import struct
 from binascii import crc32
 
+from phasemend.formats.calendar import stated_time
 from phasemend.formats.decoder import Context, Decoder
 from phasemend.formats.items import Item
 from phasemend.formats.novatel.ephemerides import EPHEMERIS_LOGS, EphemerisLogs
@@ -74,7 +75,7 @@ class NovatelDecoder(Decoder):
         if kind & _RESPONSE or week_ms * MS_NS > WEEK_NS:
             return []
         body = frame[header_size:-_CRC_SIZE]
-        gpst_ns = (0 if time_status == _TIME_UNKNOWN else week) * WEEK_NS + week_ms * MS_NS
+        gpst_ns = stated_time(0 if time_status == _TIME_UNKNOWN else week, week_ms * MS_NS)
         if number in (RANGE, RANGECMP):
             if kind & _SECOND_ANTENNA:
                 return self.context.once("second_antenna", "the observations of the second antenna are left out")

@@ -3,7 +3,7 @@
 from math import sqrt
 
 from phasemend.formats import broadcast, decoded
-from phasemend.formats.calendar import Calendar
+from phasemend.formats.calendar import LAST_WEEK, Calendar
 from phasemend.formats.navigation import NavigationDecoder
 from phasemend.formats.novatel.ranges import SYSTEMS
 from phasemend.formats.structs import Record
@@ -67,7 +67,6 @@ _RAW = {
 EPHEMERIS_LOGS = frozenset(_DECODED | _RAW)
 _SUBFRAME_SIZE = 30
 _GLONASS_BAD_STATUS = 4
-_MAX_WEEK = 8191
 
 
 def _satellite(system: System, prn: float) -> int | None:
@@ -92,7 +91,7 @@ class EphemerisLogs:
 
     def _decoded(self, system: System, values: dict[str, float], gpst_ns: int) -> Ephemeris | None:
         satellite = _satellite(system, values["svid"])
-        if satellite is None or not values.get("received", True) or values.get("toe_week", 0) > _MAX_WEEK:
+        if satellite is None or not values.get("received", True) or values.get("toe_week", 0) > LAST_WEEK:
             return None
         if system == System.GLONASS:
             return _glonass(satellite, values)

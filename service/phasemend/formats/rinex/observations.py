@@ -193,7 +193,8 @@ class ObservationDecoder:
             table = body.tables.read(body.syntax.rows(record))
             if new := body.tables.left_out - self._told_left_out:
                 self._told_left_out |= new
-                message = f"RTCM MSM has no number for {', '.join(sorted(new))}, so those observations are left out."
+                names = ascii(", ".join(sorted(new)))[1:-1]
+                message = f"RTCM MSM has no number for {names}, so those observations are left out."
                 self._items.append(Notice("rinex_signals_left_out", message))
             self._add_epoch(table, body.header.gpst_ns(record.tag_ns), body.header.interval_ns)
 

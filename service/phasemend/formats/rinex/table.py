@@ -83,7 +83,7 @@ class TableReader:
         first = 1
         for name in names:
             count = self._header.type_count(name[:1])
-            if not (len(name) == 3 and name.isascii() and name[0].isupper() and name[1:].strip().isdecimal()):
+            if not (len(name) == 3 and name.isascii() and name[0].isupper() and name[1:].strip(" ").isdecimal()):
                 raise ValueError(f"expected a satellite such as G07, but found {name!a}")
             if not count:
                 raise ValueError(f"the header lists no observation types for {name}")

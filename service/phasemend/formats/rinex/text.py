@@ -48,6 +48,7 @@ class LineDecoder:
             self._decoder = codecs.getincrementaldecoder(_encoding(self._head))(errors="replace")
             data, self._head = self._head, b""
         text = self._rest + self._decoder.decode(data)
+        text = text.replace("\xa0", " ")  # text copied from a web page has no-break spaces
         for mark in _MARKS:
             text = text.replace(mark, "")
         whole = text.rstrip("\r")  # an LF may still follow

@@ -3,6 +3,7 @@
 import struct
 from binascii import crc_hqx
 
+from phasemend.formats.calendar import stated_time
 from phasemend.formats.decoder import Context, Decoder
 from phasemend.formats.items import Item
 from phasemend.formats.navigation import NavigationDecoder
@@ -14,7 +15,6 @@ from phasemend.gnss.time import MS_NS, WEEK_NS
 
 _HEAD = struct.Struct("<4xH2xIH")  # ID, TOW, WNc
 _MIN_SIZE, _MAX_SIZE = 16, 16_384
-_NO_WEEK = 0xFFFF
 _MEAS_EPOCH, _MEAS_EXTRA, _END_OF_MEAS = 4027, 4000, 5922
 _NAMES = {
     4109: "Meas3Ranges",
@@ -74,7 +74,7 @@ class SbfDecoder(Decoder):
         if week_ms * MS_NS >= WEEK_NS:  # the receiver has no time yet
             self.context.counts.dropped_messages += number == _MEAS_EPOCH
             return []
-        gpst_ns = (0 if week == _NO_WEEK else week) * WEEK_NS + week_ms * MS_NS
+        gpst_ns = stated_time(week, week_ms * MS_NS)
         if number == _MEAS_EPOCH:
             return self._measurements.add_epoch(frame, gpst_ns)
         if number == _MEAS_EXTRA:

@@ -5,6 +5,7 @@ from math import gcd
 
 import numpy as np
 
+from phasemend.formats.calendar import stated_time
 from phasemend.formats.decoder import Context
 from phasemend.formats.items import Item
 from phasemend.formats.locks import LockWatch
@@ -92,5 +93,5 @@ class RawxDecoder:
         week_ns = self._grid.round(measured_ns)
         moved_m = (week_ns - measured_ns) * LIGHT_MPS / SECOND_NS
         rows = ints[:, :count], floats[:, :count], flags[:, :count]
-        epoch = receiver_epoch(context, self._locks, week * WEEK_NS + week_ns, *rows, moved_m)
+        epoch = receiver_epoch(context, self._locks, stated_time(week, week_ns), *rows, moved_m)
         return [*context.unknown_signals("RXM-RAWX"), epoch] if unknown else [epoch]
