@@ -117,7 +117,7 @@ async def test_sigterm_leaves_no_partial_output(folder):
 def test_a_plain_run_stays_light_and_draws_progress_on_a_terminal():
     code = (
         "import os, sys; from phasemend.app.cli import main; early = 'numpy' in sys.modules;"
-        "status = main(['repair', 'in', '-o', 'out', '--date', '2024-01-01', '--state', 'state']);"
+        "status = main(['repair', 'in', '-o', 'out', '--date', '2024-01-01', '--state', 'state', '--msm', '4']);"
         "heavy = {'aiohttp', 'asyncio', 'pydantic', 'structlog'} & set(sys.modules);"
         "print(status, early, os.environ['OPENBLAS_NUM_THREADS'], *heavy)"
     )

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from phasemend.app.errors import UserError, mask_password
+from phasemend.app.garbage import starting_up
 
 # The matrices are small, so threads only burn CPU. BLAS reads these once, as numpy is imported.
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -69,19 +70,17 @@ def _run(argv: list[str]) -> int:
 
 
 def _repair(arguments: argparse.Namespace) -> None:
-    from phasemend.app.options import FILE_TABLES, gather_overrides, option_keys
-    from phasemend.app.output_options import BaseOptions, OutputOptions
-    from phasemend.app.repair_command import Job, repair
-    from phasemend.formats.options import InputOptions
-    from phasemend.repair.options import RepairOptions
+    with starting_up():
+        from phasemend.app.options import FILE_TABLES, gather_overrides, option_keys
+        from phasemend.app.plain_settings import plain_tables
+        from phasemend.app.repair_command import Job, repair
 
-    repair_options, input_options, form, base = RepairOptions(), InputOptions(), OutputOptions(), BaseOptions()
     overrides = gather_overrides(list(option_keys(*FILE_TABLES)), vars(arguments), os.environ)
-    if arguments.config or overrides.values:
-        from phasemend.app.settings import load_file_settings
+    if arguments.config or (tables := plain_tables(overrides)) is None:
+        with starting_up():
+            from phasemend.app.settings import load_file_settings
 
-        settings = load_file_settings(arguments.config, overrides)
-        repair_options, input_options, form, base = settings.repair, settings.input, settings.output, settings.base
+        tables = dict(load_file_settings(arguments.config, overrides))
     nav = [text.removeprefix("file://") for text in arguments.nav or ()]
     if any("://" in text for text in nav):
         raise UserError("--nav: `repair` reads only files; a live stream is for `serve`")
@@ -94,10 +93,10 @@ def _repair(arguments: argparse.Namespace) -> None:
         date=arguments.date,
         state=arguments.state,
         config=arguments.config,
-        repair=repair_options,
-        input=input_options,
-        form=form,
-        base=base,
+        repair=tables["repair"],
+        input=tables["input"],
+        form=tables["output"],
+        base=tables["base"],
     )
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # removes partial files
     try:

@@ -12,6 +12,7 @@ from phasemend.pipeline import Mended, Output
 from phasemend.repair.events import Event
 
 _EVENT_FIELDS = [field.name for field in fields(Event) if field.name != "gpst_ns"]
+_BATCH = 64  # outputs, which then share the cost of a call to the publisher
 
 
 def event_record(event: Event, week_known: bool) -> dict[str, object]:
@@ -38,9 +39,16 @@ class Sink(ABC):
 class RtcmSink(Sink):
     def __init__(self, file: BinaryIO, publisher: Publisher) -> None:
         self._file, self._publisher = file, publisher
+        self._batch: list[Output] = []
 
     def take(self, output: Output) -> None:
-        self._file.writelines(self._publisher.encode([output]).values())
+        self._batch.append(output)
+        if len(self._batch) == _BATCH:
+            self.finish()
+
+    def finish(self) -> None:
+        self._file.writelines(self._publisher.encode(self._batch).values())
+        self._batch.clear()
 
 
 class EventSink(Sink):
