@@ -48,6 +48,8 @@ class Pipeline:
         """`near_gpst_ns` picks a recording's week. `host_gpst_ns` is the fallback for a live stream."""
         self.reader = Reader(input_options or InputOptions(), near_gpst_ns=near_gpst_ns, host_gpst_ns=host_gpst_ns)
         self.navigation = navigation or Navigation()
+        for satellite, channel in self.navigation.channels().items():
+            self.reader.set_channel(satellite, channel)
         self.repairer = Repairer(options or RepairOptions(), calibration or Calibration(), self.navigation)
 
     @property

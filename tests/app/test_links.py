@@ -10,7 +10,6 @@ import pytest
 from pynmeagps import NMEAReader
 
 from app.made_up import epoch_bytes, stream_bytes
-from phasemend.app.cli import main
 from phasemend.app.logs import Log
 from phasemend.app.observe import Sent, SourceEvent
 from phasemend.app.options import ServiceOptions
@@ -34,16 +33,6 @@ DATA = stream_bytes(25)
 async def running(document, *observers):
     async with Service(parse_settings({"service": {"http": "off"}} | document), observers) as service:
         yield service
-
-
-@pytest.fixture
-def repaired(tmp_path):
-    def repaired(data, *flags):
-        (tmp_path / "recording").write_bytes(data)
-        assert main(["repair", str(tmp_path / "recording"), "-o", str(tmp_path / "repaired"), *flags]) == 0
-        return (tmp_path / "repaired").read_bytes()
-
-    return repaired
 
 
 async def test_streams_share_a_caster_and_each_output_has_its_form(repaired):

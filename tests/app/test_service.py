@@ -2,7 +2,6 @@ import asyncio
 import gzip
 import json
 import sys
-from contextlib import asynccontextmanager
 from random import Random
 from types import SimpleNamespace
 
@@ -10,44 +9,16 @@ import aiohttp
 import pytest
 
 from app.made_up import DATE, epoch_bytes, frames, stream_bytes
+from app.running import LISTENERS, running
 from phasemend.app.cli import main
 from phasemend.app.errors import UserError
-from phasemend.app.observe import Fault, Sent
-from phasemend.app.service import Service
-from phasemend.app.settings import parse_settings
+from phasemend.app.observe import Fault
 from phasemend.app.state import StateFolder, read_calibration
 from phasemend.gnss.time import WEEK_NS, from_unix
-from phasemend.pipeline import Pipeline
 from streams.loopback import HOST, client, free_port, process, server, soon, until
 from support import recording, tool
 
 DATA = stream_bytes(60)
-LISTENERS = {"in": "tcpsvr://:0", "out": "tcpsvr://:0"}
-
-
-@asynccontextmanager
-async def running(document, **service):
-    seen = SimpleNamespace(all=[], epochs=[])
-
-    def observe(stream, happening):
-        seen.all.append(happening)
-        if isinstance(happening, Sent):
-            seen.epochs.append((stream, happening.mended.epoch))
-
-    settings = parse_settings({"service": {"http": "off"} | service} | document)
-    async with Service(settings, [observe]) as seen.service:
-        seen.stream = next(iter(seen.service.streams.values()))
-        yield seen
-
-
-@pytest.fixture
-def repaired(tmp_path):
-    def repaired(data, *flags):
-        (tmp_path / "recording").write_bytes(data)
-        assert main(["repair", str(tmp_path / "recording"), "-o", str(tmp_path / "repaired"), *flags]) == 0
-        return (tmp_path / "repaired").read_bytes()
-
-    return repaired
 
 
 @pytest.mark.parametrize(
@@ -141,18 +112,6 @@ async def test_named_streams_save_their_own_state_while_running(tmp_path):
         await until(lambda: read_calibration(tmp_path / "b"))
         assert {name for name, _ in seen.epochs} == {"b"}
     assert read_calibration(tmp_path / "a") is None
-
-
-async def test_a_second_stream_supplies_ephemerides_to_every_stream(monkeypatch):
-    data, added = recording("streams/one-of-each-type.rtcm3.gz"), []
-    monkeypatch.setattr(Pipeline, "add_ephemeris", lambda pipeline, ephemeris, live: added.append(pipeline))
-    async with running({"nav": "tcpsvr://:0", "streams": {"a": LISTENERS, "b": LISTENERS}}) as seen:
-        [feed] = seen.service.nav_feeds
-        async with client(feed.source.port) as (_, sender):
-            sender.write(data)
-        await until(lambda: added)
-        assert set(added) == {stream.pipeline for stream in seen.service.streams.values()}
-    assert not seen.epochs
 
 
 async def test_a_live_stream_survives_a_defect(monkeypatch):

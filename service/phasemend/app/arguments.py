@@ -75,7 +75,7 @@ def _add_shared(parser: argparse.ArgumentParser, tables: Iterable[str]) -> None:
         group = parser.add_argument_group(f"[{table}] settings")
         for option in option_fields(table):
             # Values stay text here: pydantic checks them, wherever they come from.
-            flag, unset = flag_name(option.name), "none" if table == "base" else "automatic"
+            flag, unset = flag_name(option.name), "none" if table in ("base", "service") else "automatic"
             default = f"default: {unset if option.default is None else option.default}"
             if option.type is bool:
                 group.add_argument(flag, action=argparse.BooleanOptionalAction, help=default)

@@ -58,6 +58,8 @@ class _Heard:
 def check(settings: Settings, names: list[str] | None, listen_s: float) -> bool:
     """True if nothing was found that would keep a stream from working."""
     for name in sorted(set(names or ()) - settings.streams.keys()):
+        if name in settings.elsewhere:
+            raise UserError(f"--stream: {name} is on replica {settings.elsewhere[name]}; check it there")
         raise UserError(f"--stream: no stream is named {name!r}; there are {', '.join(settings.streams)}")
     print("The settings are valid.")
     settings = replace(settings, streams={name: settings.streams[name] for name in names or settings.streams})
@@ -79,6 +81,10 @@ def check(settings: Settings, names: list[str] | None, listen_s: float) -> bool:
         print(f"\n{name}: {printable(str(stream.source.url))}")
         for label, text in found:
             print(f"  {label:13}{printable(text)}")
+    if settings.elsewhere and not names:
+        print("\nOn other replicas:")
+        for name, replica in settings.elsewhere.items():
+            print(f"  {name}: replica {replica}")
     print(f"\nStreams with a problem: {failed} of {len(rows)}." if failed else "\nNo problem was found.")
     return not failed
 

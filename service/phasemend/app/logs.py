@@ -2,6 +2,8 @@
 
 import logging
 import sys
+import time
+from dataclasses import dataclass
 
 import structlog
 
@@ -11,6 +13,15 @@ from phasemend.app.sinks import event_record
 from phasemend.app.terminal import printable
 from phasemend.gnss.notice import Notice
 
+_WINDOW_S = 60.0
+_WARNINGS_A_WINDOW = 30  # of one stream and code
+
+
+@dataclass(slots=True)
+class _Window:
+    since_s: float
+    lines: int = 0
+
 
 class Log:
     """An Observer that writes to standard error."""
@@ -19,6 +30,7 @@ class Log:
         terminal = sys.stderr.isatty()
         self._text = options.log_format == "text" or (options.log_format == "auto" and terminal)
         self._debug = options.log_level == "debug"
+        self._windows: dict[tuple[object, str], _Window] = {}
         self._logger = structlog.wrap_logger(
             structlog.PrintLogger(sys.stderr),
             wrapper_class=structlog.make_filtering_bound_logger(
@@ -52,6 +64,16 @@ class Log:
         self._write("warning" if notice.warning else "info", notice.code, notice.message, **fields)
 
     def _write(self, level: str, code: str, message: str, **fields: object) -> None:
+        if level in ("warning", "error"):  # one stream's flood mustn't fill the disk, or block the loop on a pipe
+            now_s, key = time.monotonic(), (fields.get("stream"), code)
+            window = self._windows.setdefault(key, _Window(now_s))
+            if now_s - window.since_s >= _WINDOW_S:
+                if window.lines > _WARNINGS_A_WINDOW:
+                    fields["left_out"] = window.lines - _WARNINGS_A_WINDOW
+                window.since_s, window.lines = now_s, 0
+            window.lines += 1
+            if window.lines > _WARNINGS_A_WINDOW:
+                return
         try:
             if self._text:
                 getattr(self._logger, level)(printable(message), **{k: _safe(v) for k, v in fields.items()})

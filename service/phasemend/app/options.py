@@ -23,11 +23,21 @@ class ServiceOptions:
     save_interval_s: float = 60.0
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "text", "json"] = "auto"
+    replicas: int = 1  # processes that share the streams between them
+    replica: int | None = None  # which of them this is, from 0
 
     def __post_init__(self) -> None:
         for name in ("health_max_age_s", "save_interval_s"):
             if not 0.01 <= getattr(self, name) <= 86_400:
                 raise ValueError(f"{name} must be between 0.01 and 86400, not {getattr(self, name)!r}")
+        if not 1 <= self.replicas <= 1000:
+            raise ValueError(f"replicas must be between 1 and 1000, not {self.replicas!r}")
+        if self.replica is None and self.replicas > 1:
+            raise ValueError(f"replica must say which of the {self.replicas} replicas this is, from 0")
+        if not 0 <= (self.replica or 0) < self.replicas:
+            raise ValueError(
+                f"replica counts from 0, and must be less than replicas ({self.replicas}), not {self.replica!r}"
+            )
         self.http_address()
 
     def http_address(self) -> tuple[str, int] | None:

@@ -1,6 +1,7 @@
 """Saves a running stream's calibration now and then, and at the end, without blocking the event loop."""
 
 import asyncio
+import random
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
@@ -19,10 +20,10 @@ async def saving(
 
     async def keep_saving() -> None:
         previous: Notice | None = None
-        last = False
+        last, wait_s = False, interval_s * random.uniform(0.5, 1)  # or many streams would all save in the same second
         while not last:
-            await asyncio.wait([stop], timeout=interval_s)
-            last = stop.done()
+            await asyncio.wait([stop], timeout=wait_s)
+            last, wait_s = stop.done(), interval_s
             failure = await asyncio.to_thread(state.save, calibration())
             if failure and (last or failure != previous):
                 emit(failure)

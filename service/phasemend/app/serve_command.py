@@ -3,7 +3,9 @@
 import asyncio
 import os
 import signal
+from contextlib import AsyncExitStack
 
+from phasemend.app.garbage import starting_up
 from phasemend.app.logs import Log
 from phasemend.app.options import unknown_variables
 from phasemend.app.service import Service
@@ -22,7 +24,13 @@ async def _serve(settings: Settings) -> None:
     # Not an error, since Kubernetes sets variables named after its services.
     if unknown := unknown_variables(os.environ):
         log.notify(Notice("unknown_variables", f"these variables name no setting: {', '.join(unknown)}"))
-    async with Service(settings, [log]) as service:
+    if (options := settings.service).replicas > 1:
+        share = f"{len(settings.streams)} of the {len(settings.streams) + len(settings.elsewhere)} streams"
+        message = f"replica {options.replica} of {options.replicas} serves {share}"
+        log.notify(Notice("share", message, warning=False), streams=list(settings.streams))
+    async with AsyncExitStack() as stack:
+        with starting_up():
+            service = await stack.enter_async_context(Service(settings, [log]))
         message = f"started; the status page is at {service.page_url}" if service.page_url else "started"
         log.notify(Notice("started", message, warning=False), http_port=service.http_port)
         ended, stopped = asyncio.create_task(service.wait()), asyncio.create_task(stop.wait())

@@ -20,7 +20,7 @@ from phasemend.app.errors import UserError
 from phasemend.app.health import Health
 from phasemend.app.nav_feed import NavFeed
 from phasemend.app.nav_files import read_nav_file
-from phasemend.app.observe import Happening, Observer
+from phasemend.app.observe import Fault, Happening, Observer
 from phasemend.app.options import noon_gpst_ns
 from phasemend.app.output_options import Triple
 from phasemend.app.settings import NavSettings, Settings
@@ -29,6 +29,7 @@ from phasemend.app.views.status import Status
 from phasemend.app.views.watch import Watch
 from phasemend.app.whereabouts import gga_supplier
 from phasemend.gnss.notice import Notice
+from phasemend.orbits.navigation import Navigation
 from phasemend.streams.errors import LinkError
 from phasemend.streams.urls import join_address
 
@@ -69,25 +70,30 @@ class Service:
 
     async def wait(self) -> None:
         """Until every stream has ended, as only a recording does. Then raises the first one's failure, if any."""
-        await asyncio.wait(self._running)
+        await asyncio.wait(self._running or [asyncio.Future[None]()])  # a replica with no share idles
         for task in self._running:
             task.result()
 
     def _build(self) -> None:
-        read_once = cache(read_nav_file)
+        load_once = cache(_load)
+        lenders: list[Navigation] = []
         feeds: dict[tuple[NavSettings, int | None], NavFeed] = {}
         for name, settings in self.settings.streams.items():
-            files = [Path(nav.url.path) for nav in settings.nav if nav.url.scheme == "file"]
-            emit = partial(self._emit, name)
-            stream = self.streams[name] = Stream(settings, [one for path in files for one in read_once(path)], emit)
-            stream.source.gga = gga_supplier(settings.source.link, name, self._locate)
+            own_feeds = []
             for nav in settings.nav:
                 if nav.url.scheme != "file":
                     key = nav, noon_gpst_ns(settings.date)
                     if key not in feeds:
                         feeds[key] = NavFeed(*key)
                         feeds[key].source.gga = gga_supplier(nav.link, name, self._locate)
-                    feeds[key].subscribe(stream.add_ephemeris, emit)
+                    own_feeds.append(feeds[key])
+            sources = [feed.navigation for feed in own_feeds]
+            sources += (load_once(Path(nav.url.path)) for nav in settings.nav if nav.url.scheme == "file")
+            emit = partial(self._emit, name)
+            stream = self.streams[name] = Stream(settings, sources, lenders, emit)
+            stream.source.gga = gga_supplier(settings.source.link, name, self._locate)
+            for feed in own_feeds:
+                feed.subscribe(stream.set_channel, emit)
         self.nav_feeds = list(feeds.values())
 
     def _locate(self, name: str) -> Triple | None:
@@ -113,10 +119,21 @@ class Service:
         except (LinkError, UserError) as error:
             self._emit(name, Notice("stream_failed", str(error)))  # the other streams go on
             raise UserError(str(error)) from None
+        except Exception as error:
+            self._emit(name, Fault(error))
+            self._emit(name, Notice("stream_failed", "an internal error stopped the stream: the log has the details"))
+            raise
 
     def _emit(self, stream: str, happening: Happening) -> None:
         for observer in self._observers:
             observer(stream, happening)
+
+
+def _load(path: Path) -> Navigation:
+    navigation = Navigation()
+    for ephemeris in read_nav_file(path):
+        navigation.add(ephemeris, live=False)
+    return navigation
 
 
 async def _cancel(tasks: list[asyncio.Task[None]]) -> None:

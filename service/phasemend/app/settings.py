@@ -21,6 +21,7 @@ from phasemend.app.errors import UserError
 from phasemend.app.options import FILE_TABLES, TABLES, Key, Overrides, ServiceOptions, all_keys, option_keys, parse_date
 from phasemend.app.output_options import BaseOptions, OutputOptions
 from phasemend.app.settings_file import read_document
+from phasemend.app.shards import place_streams
 from phasemend.app.terminal import printable
 from phasemend.formats.options import InputOptions
 from phasemend.repair.options import RepairOptions
@@ -123,7 +124,8 @@ class _ServiceTable(_Model):
 @dataclass(frozen=True, slots=True)
 class Settings:
     service: ServiceOptions
-    streams: Mapping[str, StreamSettings]
+    streams: Mapping[str, StreamSettings]  # this replica's share
+    elsewhere: Mapping[str, int]  # the other streams, and the replica of each
 
 
 def load_settings(config: Path | None, overrides: Overrides) -> Settings:
@@ -150,7 +152,16 @@ def parse_settings(document: Mapping[str, Any], origins: Mapping[Key, str] | Non
         streams = _named_streams(named, shared, origins)
     _check_files(streams)
     _check_links(streams)
-    return Settings(service, streams)
+    placed = place_streams(
+        {name: _positions_needed(name, stream) for name, stream in streams.items()}, service.replicas
+    )
+    elsewhere = {name: replica for name, replica in placed.items() if replica != (service.replica or 0)}
+    return Settings(service, {name: stream for name, stream in streams.items() if name not in elsewhere}, elsewhere)
+
+
+def _positions_needed(name: str, stream: StreamSettings) -> set[str]:
+    named = (link.gga_stream() for link in (stream.source.link, *(nav.link for nav in stream.nav)))
+    return {other for other in named if other and other != name}
 
 
 def _merge(base: Document, over: Document) -> Document:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from functools import partial
 
+from phasemend.app.borrower import Borrower
 from phasemend.app.errors import UserError
 from phasemend.app.observe import Emit, Fault, OutputEvent, Sent, SourceEvent
 from phasemend.app.options import noon_gpst_ns
@@ -16,10 +17,10 @@ from phasemend.app.settings import StreamSettings
 from phasemend.app.state import StateFolder
 from phasemend.app.whereabouts import table_entry, to_llh
 from phasemend.formats.errors import FormatError
-from phasemend.gnss.ephemeris import Ephemeris
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
 from phasemend.gnss.time import from_unix
+from phasemend.orbits.navigation import Navigation
 from phasemend.pipeline import Mended, Output, Pipeline
 from phasemend.repair.calibration import Calibration
 from phasemend.streams.follow import follow
@@ -31,7 +32,10 @@ _TIMEOUT_GRACE_S = 0.002
 
 
 class Stream:
-    def __init__(self, settings: StreamSettings, stored_ephemerides: list[Ephemeris], emit: Emit) -> None:
+    def __init__(
+        self, settings: StreamSettings, sources: list[Navigation], lenders: list[Navigation], emit: Emit
+    ) -> None:
+        """`sources` hold what `nav` names. `lenders` is the service's list of live streams' ephemerides."""
         self.settings = settings
         self.source = make_source(settings.source.url, settings.source.link, lambda event: emit(SourceEvent(event)))
         self.outputs = [
@@ -42,7 +46,11 @@ class Stream:
         self.pipeline: Pipeline
         self._publisher = Publisher(settings.base, (one.output for one in settings.outputs), emit)
         self._latest: Epoch | None = None
-        self._stored_ephemerides = stored_ephemerides
+        self._navigation = Navigation(sources)
+        # A replay stands apart, so that it gives the same bytes as `repair`.
+        self._lenders = lenders if self.source.live else []
+        self._lenders.append(self._navigation)
+        self._borrower = Borrower(self._navigation, self._lenders)
         self._emit = emit
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
@@ -69,8 +77,8 @@ class Stream:
         finally:
             self._on_break()
 
-    def add_ephemeris(self, ephemeris: Ephemeris) -> None:
-        self.pipeline.add_ephemeris(ephemeris, live=True)
+    def set_channel(self, satellite: int, channel: int) -> None:
+        self.pipeline.reader.set_channel(satellite, channel)
 
     def calibration(self) -> Calibration:
         return self.pipeline.calibration()
@@ -88,11 +96,15 @@ class Stream:
             self.settings.repair,
             input_options=self.settings.input,
             calibration=calibration,
+            navigation=self._navigation,
             near_gpst_ns=noon_gpst_ns(self.settings.date),
             host_gpst_ns=from_unix(time.time()) if self.source.live else None,
         )
-        for ephemeris in self._stored_ephemerides:
-            self.pipeline.add_ephemeris(ephemeris)
+
+    def _start_afresh(self) -> None:
+        """The ephemerides that it heard or borrowed go too, since one of them may be the cause."""
+        self._navigation.forget_live()
+        self._new_pipeline(self.calibration())
 
     async def _replay(self) -> None:
         """As `phasemend repair` does it: no clock, so no epoch is closed by a timeout."""
@@ -132,12 +144,13 @@ class Stream:
         self._cancel_timer()
         now_s = self._loop.time()
         try:
-            outputs = step(now_s)
+            self._send(now_s, step(now_s))
+            if self._latest:
+                self._borrower.take(self._latest)
         except Exception as error:
             self._emit(Notice("bad_input", str(error)) if isinstance(error, FormatError) else Fault(error))
-            self._new_pipeline(self.calibration())
+            self._start_afresh()
             return
-        self._send(now_s, outputs)
         if (deadline_s := self.pipeline.deadline_s) is not None:
             self._timer = self._loop.call_at(deadline_s, self._on_deadline)
 

@@ -10,6 +10,8 @@ from phasemend.streams.link import Link, Source
 
 T = TypeVar("T")
 
+TURN_BYTES = 4096  # of one link, before every other gets a turn: so a flood delays them little
+
 
 async def within(timeout_s: float | None, work: Awaitable[T], complaint: str, advice: Callable[[], str] = str) -> T:
     try:
@@ -57,8 +59,9 @@ async def follow(source: Source, on_data: Callable[[bytes], None], on_break: Cal
             while data := await within(options.stall_timeout_s, source.read(), "no data", source.advice_on_silence):
                 first_s = clock() if first_s is None else first_s
                 worked_s = clock() - first_s
-                on_data(data)
-                await asyncio.sleep(0)  # a read from a full buffer doesn't yield
+                for at in range(0, len(data), TURN_BYTES):
+                    on_data(data[at : at + TURN_BYTES])
+                    await asyncio.sleep(0)  # a read from a full buffer doesn't yield
             reason = "closed by the other end"
         except (LinkError, OSError) as error:
             reason = cause(error)

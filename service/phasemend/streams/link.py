@@ -9,7 +9,7 @@ from phasemend.streams.options import LinkOptions
 from phasemend.streams.sourcetable import Entry
 from phasemend.streams.urls import Url
 
-READ_BYTES = 16 * 1024  # small enough that a flood on one link leaves time for the others
+READ_BYTES = 16 * 1024
 CLOSE_TIMEOUT_S = 2.0
 
 LinkCode = Literal[
