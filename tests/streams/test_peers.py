@@ -1,6 +1,9 @@
 """Other people's NTRIP, on loopback: RTKLIB's str2str, pygnssutils, and aiohttp for version 2's plain HTTP."""
 
 import asyncio
+import shutil
+import subprocess
+import sys
 import threading
 from contextlib import asynccontextmanager, contextmanager
 from queue import Queue
@@ -16,10 +19,12 @@ from phasemend.streams.ntrip_client import fetch_table
 from phasemend.streams.options import LinkOptions
 from phasemend.streams.urls import caster_url
 from streams.loopback import HOST, following, free_port, process, sending, soon, until
-from support import tool
+from support import ROOT, tool
 
 DATA = base_frames(BaseDescription(position_ecef_m=(4e6, 1e6, 4.85e6), antenna_height_m=1))
 LOGIN = "Basic bWU6cHc="  # me:pw
+# SIOCSIFFLAGS with IFF_UP, as netdevice(7) has them.
+LOOPBACK_UP = "import fcntl, socket, struct; fcntl.ioctl(socket.socket(), 0x8914, struct.pack('16sH22x', b'lo', 1))"
 
 
 def str2str(folder, source, output):
@@ -50,11 +55,22 @@ async def test_str2str_pulls_from_our_caster(tmp_path):
     assert log.read_bytes().removeprefix(b"\r\n") == DATA * 50  # it takes the header's blank line for data
 
 
-async def test_we_pull_from_str2strs_caster(tmp_path):
-    port = free_port()  # str2str takes no address to bind to
+def test_we_pull_from_str2strs_caster(tmp_path):
+    """It takes no address to bind to, so it gets a network namespace that holds only a loopback."""
+    tool("str2str")
+    apart = ["unshare", "--map-root-user", "--net", sys.executable, "-c"]
+    if not shutil.which("unshare") or subprocess.run([*apart, LOOPBACK_UP], capture_output=True).returncode:
+        pytest.skip("no network namespace can be made here, and str2str's caster would listen on every interface")
+    pull = f"import asyncio, streams.test_peers as peers; asyncio.run(peers.pull_from_str2str({str(tmp_path)!r}))"
+    done = subprocess.run([*apart, f"{LOOPBACK_UP}; {pull}"], cwd=ROOT / "tests", capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+async def pull_from_str2str(folder):
+    port = free_port()
     async with (
         sending("tcpsvr://:0") as feed,
-        str2str(tmp_path, f"tcpcli://{HOST}:{feed.port}", f"ntripc://me:pw@:{port}/BASE"),
+        str2str(folder, f"tcpcli://{HOST}:{feed.port}", f"ntripc://me:pw@:{port}/BASE"),
         following(f"ntrip://me:pw@{HOST}:{port}/BASE") as seen,
         following(f"ntrip://me:no@{HOST}:{port}/BASE") as wrong_login,
         following(f"ntrip://me:pw@{HOST}:{port}/ELSE") as wrong_mount,
