@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench import epochs, files, latency, memory, stations
+from bench import epochs, files, flood, latency, memory, stations
 from bench.harness import Bench, NotMeasuredError, Row
 
 PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
@@ -20,6 +20,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "length": files.length,
     "worst": epochs.worst,
     "latency": latency.added,
+    "flood": flood.beside,
     "day": memory.day,
     "streams": stations.streams,
 }

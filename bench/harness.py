@@ -18,6 +18,7 @@ from phasemend.simulate.scenario import ALL_BANDS, Scenario
 HOST = "127.0.0.1"
 PATIENCE_S = 60
 PHASEMEND = (sys.executable, "-m", "phasemend")
+SERVE = (*PHASEMEND, "serve", "--in", "{source}", "--out", "{output}", "--http", ":0")
 BUSY_SKY = Scenario(signals=ALL_BANDS, trees_per_minute=4, slips_per_minute=3)
 
 Command = Sequence[object]
@@ -128,23 +129,27 @@ def percentile(values: Sequence[float], share: float) -> float:
     return sorted(values)[int(len(values) * share)]
 
 
+def url_of(listener: socket.socket) -> str:
+    """Peers connect to us, since str2str can't listen on loopback alone."""
+    return f"tcpcli://{HOST}:{listener.getsockname()[1]}"
+
+
+def accepted(listener: socket.socket) -> socket.socket:
+    listener.settimeout(PATIENCE_S)
+    connection, _ = listener.accept()
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    connection.settimeout(PATIENCE_S)
+    return connection
+
+
 @contextmanager
 def relay(bench: Bench, *command: str) -> Iterator[tuple[int, socket.socket, socket.socket]]:
     """Runs a command whose {source} and {output} connect to us. Yields its id, and our end of each."""
     with socket.create_server((HOST, 0)) as source, socket.create_server((HOST, 0)) as output:
-        urls = {"{source}": source, "{output}": output}
-        words = [f"tcpcli://{HOST}:{urls[word].getsockname()[1]}" if word in urls else word for word in command]
-        with bench.running(*words) as pid:
-            source.settimeout(PATIENCE_S)
-            output.settimeout(PATIENCE_S)
-            with source.accept()[0] as sender, output.accept()[0] as reader:
-                sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                sender.settimeout(PATIENCE_S)
-                reader.settimeout(PATIENCE_S)
-                yield pid, sender, reader
-
-
-SERVE = (*PHASEMEND, "serve", "--in", "{source}", "--out", "{output}", "--http", ":0")
+        urls = {"{source}": url_of(source), "{output}": url_of(output)}
+        words = [urls.get(word, word) for word in command]
+        with bench.running(*words) as pid, accepted(source) as sender, accepted(output) as reader:
+            yield pid, sender, reader
 
 
 class EpochCounter:

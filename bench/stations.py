@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import aiohttp
+
 from bench.harness import (
     BUSY_SKY,
     HOST,
@@ -24,6 +26,7 @@ from phasemend.simulate.receiver import simulate
 
 _DURATION_S = 60
 _SKIES = 20  # simulated receivers; further stations repeat them
+_SCRAPE_S = 15
 _LAST_EPOCH_S = 5  # what isn't out by then counts as dropped
 
 
@@ -48,7 +51,15 @@ async def _connect(port: int, request: str) -> tuple[asyncio.StreamReader, async
             await asyncio.sleep(0.1)
 
 
-async def _drive(pid: int, port: int, feeds: list[list[bytes]]) -> _Run:
+async def _scrape(port: int) -> None:
+    async with aiohttp.ClientSession(raise_for_status=True) as session:
+        for _ in range(_DURATION_S // _SCRAPE_S - 1):
+            await asyncio.sleep(_SCRAPE_S)
+            async with session.get(f"http://{HOST}:{port}/metrics") as response:
+                await response.read()
+
+
+async def _drive(pid: int, port: int, http_port: int, feeds: list[list[bytes]]) -> _Run:
     """Every station sends at the same instant, as real ones do."""
     bases = [(await _connect(port, f"SOURCE secret /S{number}"))[1] for number in range(len(feeds))]
     rovers = [await _connect(port, f"GET /S{number} HTTP/1.0") for number in range(len(feeds))]
@@ -63,11 +74,13 @@ async def _drive(pid: int, port: int, feeds: list[list[bytes]]) -> _Run:
             delays_s.extend(time.perf_counter() - start_s - second for second in range(first, counter.epochs))
 
     reading = [asyncio.create_task(read(reader)) for reader, _ in rovers]
+    scraping = asyncio.create_task(_scrape(http_port))
     for second in range(_DURATION_S):
         await asyncio.sleep(start_s + second - time.perf_counter())
         for base, feed in zip(bases, feeds, strict=True):
             base.write(feed[second])
     await asyncio.wait(reading, timeout=_LAST_EPOCH_S)
+    await scraping
     cores = (cpu_so_far_s(pid) - before_s) / _DURATION_S
     run = _Run(len(feeds) * _DURATION_S - len(delays_s), delays_s, cores, resident_mb(pid, peak=True))
     for writer in (*bases, *(writer for _, writer in rovers)):
@@ -76,18 +89,18 @@ async def _drive(pid: int, port: int, feeds: list[list[bytes]]) -> _Run:
 
 
 def _serve(bench: Bench, skies: list[list[bytes]], count: int) -> _Run:
-    with socket.create_server((HOST, 0)) as probe:
-        port = probe.getsockname()[1]
+    with socket.create_server((HOST, 0)) as probe, socket.create_server((HOST, 0)) as http_probe:
+        port, http_port = probe.getsockname()[1], http_probe.getsockname()[1]
     config = bench.folder / "stations.toml"
     config.write_text(
-        f'state = "state-{count}"\nrepair.motion = "static"\nservice.http = ":0"\n'
+        f'state = "state-{count}"\nrepair.motion = "static"\nservice.http = ":{http_port}"\n'
         + "".join(
             f'[streams.S{number}]\nin = "ntripc://:secret@:{port}/S{number}"\nout = "ntripc://:{port}/S{number}"\n'
             for number in range(count)
         )
     )
     with bench.running(*PHASEMEND, "serve", "--config", config) as pid:
-        return asyncio.run(_drive(pid, port, [skies[number % _SKIES] for number in range(count)]))
+        return asyncio.run(_drive(pid, port, http_port, [skies[number % _SKIES] for number in range(count)]))
 
 
 def streams(bench: Bench) -> Iterator[Row]:
