@@ -24,9 +24,10 @@ from bench.harness import (
 )
 from phasemend.simulate.receiver import simulate
 
-_DURATION_S = 60
+_DURATION_S = 40
 _SKIES = 20  # simulated receivers; further stations repeat them
 _SCRAPE_S = 15
+_SAVE_S = 30  # half the default, so that every stream saves within the run
 _LAST_EPOCH_S = 5  # what isn't out by then counts as dropped
 
 
@@ -53,7 +54,7 @@ async def _connect(port: int, request: str) -> tuple[asyncio.StreamReader, async
 
 async def _scrape(port: int) -> None:
     async with aiohttp.ClientSession(raise_for_status=True) as session:
-        for _ in range(_DURATION_S // _SCRAPE_S - 1):
+        for _ in range(_DURATION_S // _SCRAPE_S):
             await asyncio.sleep(_SCRAPE_S)
             async with session.get(f"http://{HOST}:{port}/metrics") as response:
                 await response.read()
@@ -94,6 +95,7 @@ def _serve(bench: Bench, skies: list[list[bytes]], count: int) -> _Run:
     config = bench.folder / "stations.toml"
     config.write_text(
         f'state = "state-{count}"\nrepair.motion = "static"\nservice.http = ":{http_port}"\n'
+        f"service.save_interval_s = {_SAVE_S}\n"
         + "".join(
             f'[streams.S{number}]\nin = "ntripc://:secret@:{port}/S{number}"\nout = "ntripc://:{port}/S{number}"\n'
             for number in range(count)
