@@ -8,6 +8,7 @@
 #include "kernel/geometry.h"
 #include "kernel/history.h"
 
+#define FLICKER_S 3.0
 #define FOR_SEEN(seen) for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++)
 
 static Filter *take_filter(Call *call) { return (Filter *)take_bytes(call, sizeof(Filter)); }
@@ -15,6 +16,8 @@ static Filter *take_filter(Call *call) { return (Filter *)take_bytes(call, sizeo
 static void read_rows(Filter *f, int count, const int64_t *key, const double *wavelength_m, const double *cn0_dbhz,
                       const double *rate_mps, const int64_t *role) {
     Seen *seen = NULL;
+    double fades_db = 0;
+    int fades = 0;
     f->row_count = count < MAX_ROWS ? count : MAX_ROWS, f->seen_count = 0;
     for (int r = 0; r < f->row_count; r++) {
         Row *row = &f->rows[r];
@@ -30,7 +33,9 @@ static void read_rows(Filter *f, int count, const int64_t *key, const double *wa
         if (isnan(seen->rate_mps)) seen->rate_mps = rate_mps[r];
         row->signal = &f->signals[key[r]], row->seen = seen - f->seen;
         predict_row(f, row, seen->satellite, cn0_dbhz[r]);
+        fades_db += fabs(row->fade_db), fades++;
     }
+    if (fades) f->flicker_db -= (fades_db / fades - f->flicker_db) * expm1(-f->step_s / FLICKER_S);
 }
 
 static void combine_all(Filter *f, const int64_t *role) { FOR_SEEN(seen) combine(f, seen, role); }
@@ -119,21 +124,23 @@ KERNEL(screen) {
 }
 
 /* floats(filter, role, rows, jump_m, cov, facts): each row's jump given the anchors, NaN if nothing ties it to
- * the past, and their covariance. `facts` gets the level's source, the fade in dB, and the shadow before the jump. */
+ * the past, and their covariance. `facts` gets the level's source, the fade in dB, and the shadow and the
+ * misfit before the jump. Returns the count of anchoring satellites, and the flicker. */
 KERNEL(floats) {
     Filter *f = take_filter(call);
     int64_t *role = take_ints(call, f ? f->row_count : 0), *rows = take_ints(call, ANY_LENGTH), n = call->length;
-    double *jump_m = take_floats(call, n), *cov = take_floats(call, n * n), *facts = take_floats(call, 3 * n);
+    double *jump_m = take_floats(call, n), *cov = take_floats(call, n * n), *facts = take_floats(call, 4 * n);
     if (call->failed) return NULL;
     combine_all(f, role);
     condition_all(f);
-    memset(cov, 0, n * n * sizeof *cov), memset(facts, 0, 3 * n * sizeof *facts);
+    memset(cov, 0, n * n * sizeof *cov), memset(facts, 0, 4 * n * sizeof *facts);
     for (int i = 0; i < n; i++) {
         jump_m[i] = NAN, cov[i * n + i] = UNKNOWN_M2;
         if (rows[i] < 0 || rows[i] >= f->row_count || !f->rows[rows[i]].tied) continue;
         const Row *a = &f->rows[rows[i]];
         const Seen *seen = &f->seen[a->seen];
-        facts[3 * i] = seen->source, facts[3 * i + 1] = a->fade_db, facts[3 * i + 2] = a->signal->shadow_db;
+        facts[4 * i] = seen->source, facts[4 * i + 1] = a->fade_db;
+        facts[4 * i + 2] = a->signal->shadow_db, facts[4 * i + 3] = a->signal->last_sigmas;
         if (!seen->source && !seen->locked) continue;
         jump_m[i] = a->level_m - seen->given_m;
         for (int j = 0; j <= i; j++) {
@@ -148,7 +155,9 @@ KERNEL(floats) {
             cov[i * n + j] = cov[j * n + i] = shared_m2 + (i == j ? a->offset_m2 + a->white_m2 : 0);
         }
     }
-    Py_RETURN_NONE;
+    int anchoring = 0;
+    FOR_SEEN(seen) anchoring += seen->locked > 0;
+    return Py_BuildValue("id", anchoring, f->flicker_db);
 }
 
 /* Sets each noise level by how its signal or satellite fits what all the others predict. */
@@ -167,7 +176,7 @@ static void learn_noise(Filter *f) {
             double precision = others + 1 / seen->predicted_m2;
             double error_m = (others * apart_m + (seen->source ? row->level_m - seen->predicted_m : 0) / seen->predicted_m2) / precision;
             double error_m2 = own_m2 - row->excess_m2 + 1 / precision, recent = row->signal->white.recent;
-            double sigmas = clamp(error_m / sqrt(error_m2), -5, 5);
+            double sigmas = row->signal->last_sigmas = clamp(error_m / sqrt(error_m2), -5, 5);
             white_slope += fmin(learn(f, &row->signal->white, sigmas, 1.5 * (row->white_m2 + row->growth_m2) / error_m2, 0), 8), white_count++;
             own_slope += clamp(sigmas * recent, -4, 4), own_count++;
         }

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
+from phasemend.repair.datum import band_of
 from phasemend.repair.events import Method
 from phasemend.repair.filter import SOURCES, Jumps
 from phasemend.repair.integers import Slips, fix
 
-_UPPER_BAND_M = 0.21  # L1, E1, B1 and G1 are shorter
+_FREE_JUNK = 1e-3
+_JUNK_LOG_ODDS = 8.5
+_SHADOW_PER_DB = 0.036  # the growth of a phase's log variance with the shadow that it was lost in
 
 
 class Lattice(NamedTuple):
@@ -31,14 +34,15 @@ class Finding(NamedTuple):
 NOTHING = Finding("none", math.nan, 1.0, math.nan, math.nan)
 
 
-def band_of(wavelength_m: Floats) -> Ints:
-    return (wavelength_m > _UPPER_BAND_M).astype(np.int64)
-
-
-def junk_chance(cn0_dbhz: Floats, fade_db: Floats, shadow_db: Floats) -> Floats:
+def _junk_chance(cn0_dbhz: Floats, jumps: Jumps, at: Ints, free_clock: bool) -> Floats:
     """The prior chance that a phase is a reflection's, or not yet pulled in, and so says nothing of its slip."""
-    chance: Floats = 1e-3 * 10 ** ((40 - np.fmin(cn0_dbhz, 45)) / 10) * (1 + (fade_db / 3) ** 2 + (shadow_db / 3) ** 2)
-    return np.minimum(chance, 0.5)
+    if free_clock:
+        unrest = 1 + (jumps.fade_db[at] / 3) ** 2 + (jumps.shadow_db[at] / 3) ** 2
+        return np.minimum(_FREE_JUNK * 10 ** ((40 - np.fmin(cn0_dbhz, 45)) / 10) * unrest, 0.5)
+    # A logistic model, fitted to real and injected returns: see docs/method.md.
+    surroundings = 1.34 * min(jumps.flicker_db, 3) + 13.5 / max(jumps.anchors, 4)
+    own = 0.23 * (39 - np.fmin(cn0_dbhz, 48)) + 0.7 * np.minimum(np.abs(jumps.last_sigmas[at]), 3)
+    return np.minimum(1 / (1 + np.exp(_JUNK_LOG_ODDS - surroundings - own)), 0.5)
 
 
 def weigh(
@@ -60,6 +64,9 @@ def weigh(
     wavelength_m = epoch.wavelength_m[rows]
     cycles = jumps.jump_m[at] / wavelength_m
     cov = jumps.cov_m2[at][:, at] / np.outer(wavelength_m, wavelength_m)
+    if not free_clock:
+        own = cov.diagonal() if len(at) == 1 else 1 / np.linalg.inv(cov).diagonal()
+        cov += np.diag(own * np.expm1(_SHADOW_PER_DB * np.minimum(jumps.shadow_db[at], 15)))
     methods = [SOURCES[int(jumps.source[place])] for place in places]
     for i, place in enumerate(places):
         if offer := synthetic[place]:
@@ -69,8 +76,8 @@ def weigh(
             gain = cov[i] / (cov[i, i] + 2 * offer[1])
             cycles, cov = cycles + gain * (offer[0] - cycles[i]), cov - np.outer(gain, cov[i])
     offset, step = np.array(lattices)[at].T
-    junk = junk_chance(epoch.cn0_dbhz[rows], jumps.fade_db[at], jumps.shadow_db[at])
-    band = band_of(wavelength_m) if free_clock else None
+    junk = _junk_chance(epoch.cn0_dbhz[rows], jumps, at, free_clock)
+    band = np.array(list(map(band_of, wavelength_m.tolist()))) if free_clock else None
     fixed = fix(
         Slips((cycles - offset) / step, cov / np.outer(step, step), epoch.key[rows] >> 5, junk, 1 / step, band),
         failure_rate,

@@ -28,12 +28,12 @@ class NoiseModel:
     white_m: float = 0.002  # L1 phase at 45 dB-Hz
     white_db_per_decade: float = 24.0
     fade_mpdb: float = 0.0016  # further noise for each dB that C/N0 is from its recent mean
-    multipath_share: float = 0.07  # multipath's variance as a share of the white one
+    multipath_share: float = 0.02  # multipath's variance as a share of the white one
     multipath_s: float = 15.0
     walk_m2ps: float = 5e-7  # a satellite's random walk: its clock, mostly
     drift_mps: float = 0.002  # the range rate that the model may lack
     drift_m2ps3: float = 5e-10
-    drift_per_walk_ps2: float = 1.6e-4
+    drift_per_walk_ps2: float = 1e-4
     iono_mps: float = 0.002
     iono_m2ps3: float = 8e-10
     learning_s: float = 7.0
@@ -41,6 +41,7 @@ class NoiseModel:
     correlation_gain: float = 1.0
     outlier_sigmas: float = 3.5
     slip_cycles: float = 0.27  # a smaller unflagged jump is noise
+    frailty_chi2: float = 8.0  # the most that being weak or fading counts towards being the outlier
 
 
 class Jumps(NamedTuple):
@@ -49,6 +50,9 @@ class Jumps(NamedTuple):
     source: Floats  # an index into SOURCES
     fade_db: Floats  # C/N0 less its mean before the jump
     shadow_db: Floats  # how far the last C/N0 before the jump lay below its recent peak
+    last_sigmas: Floats  # how well the last phase before the jump fitted
+    anchors: int  # satellites that stayed locked
+    flicker_db: float  # how unsteady C/N0 has lately been, over all signals
 
 
 class PhaseFilter:
@@ -69,9 +73,10 @@ class PhaseFilter:
     def jumps(self, role: Ints, rows: Ints) -> Jumps:
         """The jumps of these rows since `screen`, given the LOCKED ones."""
         count = len(rows)
-        jump_m, cov_m2, facts = np.empty(count), np.empty((count, count)), np.empty((count, 3))
-        _filter.floats(self._state, role, rows, jump_m, cov_m2, facts)
-        return Jumps(jump_m, cov_m2, *facts.T)
+        jump_m, cov_m2, facts = np.empty(count), np.empty((count, count)), np.empty((count, 4))
+        anchors, flicker_db = _filter.floats(self._state, role, rows, jump_m, cov_m2, facts)
+        source, fade_db, shadow_db, last_sigmas = facts.T
+        return Jumps(jump_m, cov_m2, source, fade_db, shadow_db, last_sigmas, anchors, flicker_db)
 
     def update(self, phase_m: Floats, role: Ints, ahead: Prediction) -> tuple[Floats, Floats]:
         """Take the epoch in. Returns the correction to the predicted motion and clock, and its covariance."""

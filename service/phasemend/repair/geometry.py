@@ -1,5 +1,6 @@
 """Follows the antenna, and says how each satellite's modelled range changed since the last epoch."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,8 @@ class Geometry:
         """Take in what the phase made of the prediction."""
         if self.position_ecef_m is None:
             return
+        if not math.isfinite(sum(correction_m.tolist())):
+            raise FloatingPointError("the phase filter diverged")
         move_m = ahead.move_m + correction_m
         self.position_ecef_m = self.position_ecef_m + self._assumed_m + move_m[:3]
         self._clock_m += float(move_m[3])

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from phasemend.gnss.epoch import Floats, Ints
-from phasemend.orbits.sky import TOWARD, TRUSTED_DOUBT_MPS
+from phasemend.gnss.epoch import Floats
+from phasemend.orbits.sky import TRUSTED_DOUBT_MPS
 from phasemend.repair import _fit
 from phasemend.repair.doppler import DopplerWeights
 from phasemend.repair.options import RepairOptions
@@ -15,6 +15,7 @@ _SLOPE = 0.02  # Carcanague's section 3.2: a land vehicle's vertical speed as a 
 _JERK_SHARE = 0.08  # the part of a change of velocity that the mean of its two ends may miss
 _INFLATION = 1.2
 _CLOCK_JUMP_M = 3.0
+_USELESS_M2PS2 = 100.0
 _FLOOR_M2PS3 = (1e-4, 1e-4, 4e-4)
 
 
@@ -76,15 +77,6 @@ class MotionModel:
         self._move_m = move_m
         return move_m, cov_m2
 
-    def doppler_misfit(self, rows: Ints) -> tuple[Floats, Floats]:
-        """How far these rows' Doppler lies from the solution, in m/s and in sigmas. 0 where that can't be told."""
-        if not self.has_doppler:
-            return np.zeros(len(rows)), np.zeros(len(rows))
-        views, misfit_mps, sigma_mps = self._doppler
-        left_mps = np.abs(misfit_mps[rows] + views[rows, TOWARD] @ self.velocity_mps[:3] - self.velocity_mps[3])
-        left_mps = np.fmax(left_mps, 0)
-        return left_mps, left_mps / (sigma_mps[rows] * math.sqrt(self._doppler_scale2))
-
     def check_clock(self, code_step_m: float, cov_m2: Floats) -> None:
         """Code shows a jump of the clock that Doppler can't. Changes the predicted move and `cov_m2` in place."""
         apart_m = code_step_m - self._move_m[3]
@@ -121,7 +113,8 @@ class MotionModel:
     def _solve_doppler(self, views: Floats, misfit_mps: Floats, sigma_mps: Floats) -> None:
         solution = np.empty(21)
         self.has_doppler = _fit.fit(views, self._mask_sine, TRUSTED_DOUBT_MPS, misfit_mps, sigma_mps, solution) > 0
-        self._doppler = views, misfit_mps, sigma_mps
+        # Several signals of only three satellites give a solution too, with a covariance that would ruin the filter.
+        self.has_doppler = self.has_doppler and 0 < sum(solution[4:20:5].tolist()) < _USELESS_M2PS2
         if self.has_doppler:
             scale2 = float(solution[20]) ** 2
             self._doppler_scale2 += (min(scale2, 10 * self._doppler_scale2) - self._doppler_scale2) / 10

@@ -9,9 +9,10 @@ from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import satellite_name, signal_code
 from phasemend.gnss.time import SECOND_NS
 from phasemend.orbits.navigation import Navigation
+from phasemend.repair.arcs import Memory
 from phasemend.repair.calibration import Calibration
 from phasemend.repair.continuity import MS_M, Continuity, Step, elapsed_ns
-from phasemend.repair.decision import Decision, Memory
+from phasemend.repair.decision import Decision
 from phasemend.repair.events import Cause, Event
 from phasemend.repair.filter import PhaseFilter
 from phasemend.repair.geometry import Geometry
@@ -143,7 +144,7 @@ class Repairer:
     def _follow_code(self, step: Step) -> None:
         """The clock stepped in code alone, so phase is given the same step where that is whole cycles."""
         tracks = self._memory.tracks
-        for key, wavelength_m in self._memory.wavelength_m.items():
+        for key, wavelength_m in tracks.wavelength_m.items():
             cycles = step.phase_lag_ms * MS_M / wavelength_m
             if np.isfinite(cycles) and abs(cycles - round(cycles)) < 0.01:
                 tracks.shift_cycles[key] += round(cycles)

@@ -4,6 +4,7 @@ Phase out is phase in plus `shift_cycles`, always a whole number of half cycles.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,16 @@ from phasemend.repair.events import Cause
 # Fine phase in an MSM spans ±1171 m about the satellite's rough range, and a code lies within 292 m of that.
 WIDEST_APART_M = 850.0
 _ATTENTION = 0
+_REPEAT_S = 6.0
+
+
+class Looks(NamedTuple):
+    """What the epochs so far have said of a jump."""
+
+    slip_cycles: float  # the best candidate at the latest
+    risk: float
+    log_odds: float = 0.0  # for it, as a weighted mean
+    weight: float = 0.0
 
 
 @dataclass(slots=True)
@@ -27,8 +38,7 @@ class Doubt:
     verdict: bool = False  # the receiver has just settled a half cycle that we had resolved
     broken: bool = False  # the phase goes out unresolved on a new arc, and only its half cycle is still sought
     announced: bool = False
-    slip_cycles: float | None = None  # the best candidate at the epoch before
-    risk: float = 1.0
+    looks: Looks | None = None
 
 
 def receiver_flags(epoch: Epoch) -> Ints:
@@ -49,7 +59,10 @@ class Tracks:
         self.unresolved = np.zeros(KEY_COUNT, bool)  # as the output says
         self.flags = np.zeros(KEY_COUNT, np.int8)  # the receiver's, at the last phase
         self.lost_s = np.zeros(KEY_COUNT)
+        self.unconfirmed_risk = np.zeros(KEY_COUNT)  # of repairs that await the receiver's half-cycle verdict
         self.doubts: dict[int, Doubt] = {}
+        self.wavelength_m: dict[int, float] = {}
+        self._silent_slips: dict[int, list[tuple[float, float]]] = {}  # the time and the cycles of the last two
         self._expected = np.zeros(KEY_COUNT, np.int8)  # the flags with which a phase needs no attention
 
     def changed(self, epoch: Epoch, flags: Ints) -> Flags:
@@ -83,6 +96,15 @@ class Tracks:
         for key in keys.tolist():
             self.doubts.pop(key, None)
 
+    def note_silent_slip(self, key: int, time_s: float, slip_cycles: float) -> None:
+        self._silent_slips[key] = [*self._silent_slips.get(key, [])[-1:], (time_s, slip_cycles)]
+
+    def keeps_slipping(self, key: int, time_s: float, slip_cycles: float) -> bool:
+        """Whether this would be the third silent slip of one sign in a short while."""
+        past = self._silent_slips.get(key, ())
+        return len(past) == 2 and all(time_s - then_s < _REPEAT_S and by * slip_cycles > 0 for then_s, by in past)
+
     def recentre(self, key: int, apart_m: float, wavelength_m: float) -> None:
         """Drop the shift, keeping only the whole cycles that hold the phase near its code."""
+        self.wavelength_m[key] = wavelength_m
         self.shift_cycles[key] = -round(apart_m / wavelength_m) if abs(apart_m) > WIDEST_APART_M * 0.6 else 0

@@ -145,20 +145,30 @@ static double pair_gain(const Innovations *in, int i, int j) {
     return determinant > 1e-9 * a * c ? (c * u * u - 2 * b * u * v + a * v * v) / determinant : 0;
 }
 
+/* A weak or fading satellite is the likelier to have slipped. In chi². */
+static double frailty(const Filter *f, const Seen *seen) {
+    double least = f->model.frailty_chi2;
+    for (const Row *row = f->rows + seen->first; row < f->rows + seen->end; row++)
+        if (row->weight) least = fmin(least, fmax(40 - row->cn0_dbhz, 0) / 2 + fmax(fabs(row->fade_db) - 2, 0));
+    return least;
+}
+
 /* Marks the satellites whose removal best explains the misfit, one or two at a time since two slips can mask each
  * other. Those that explain it nearly as well are marked too. Returns chi² plus a price for each removal. */
 static double find_outliers(const Filter *f, Innovations *in, bool *marked) {
     const double price = square(f->model.outlier_sigmas), nearly = 4;
     bool gone[MAX_SLOTS] = {0};
-    double cost = 0;
+    double cost = 0, frail[MAX_SLOTS];
+    for (int i = 0; i < in->count; i++) frail[i] = frailty(f, in->seen[i]);
     memset(marked, 0, MAX_SLOTS);
     for (int n = in->count, left = n; left > 0; left--, cost += price) {
         double single[MAX_SLOTS], paired[MAX_SLOTS] = {0}, best = 0;
         for (int i = 0; i < n; i++) best = fmax(best, single[i] = gone[i] ? 0 : square(in->weighted[i]) / in->inverse[i][i]);
         if (best < price) break;
+        for (int i = 0; i < n; i++) best = fmax(best, single[i] += gone[i] ? 0 : frail[i]);
         for (int i = 0; i < n; i++)
             for (int j = 0; j < i && !gone[i]; j++) {
-                double gain = gone[j] ? 0 : pair_gain(in, i, j) - price * 0.7;
+                double gain = gone[j] ? 0 : pair_gain(in, i, j) - price * 0.7 + (frail[i] + frail[j]) / 2;
                 paired[i] = fmax(paired[i], gain), paired[j] = fmax(paired[j], gain), best = fmax(best, gain);
             }
         int out = -1;

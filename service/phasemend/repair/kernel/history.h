@@ -61,7 +61,7 @@ static int common_step(const double *steps_m, const double *variance_m2, int cou
 /* Moves every history on to this epoch. Returns the variance of the clock that was used, which is huge unless
  * the antenna is still enough for histories to predict. */
 static double predict_histories(Filter *f, double sampled_step_s) {
-    double steps_m[MAX_SEEN], variance_m2[MAX_SEEN], mean[4] = {0}, clock_m, clock_m2;
+    double steps_m[MAX_SEEN] = {0}, variance_m2[MAX_SEEN] = {0}, mean[4] = {0}, clock_m, clock_m2;
     int count = 0;
     for (Satellite *s = f->satellites; s < f->satellites + SATELLITE_COUNT; s++)
         if (awake(f, s)) advance_history(f, s, sampled_step_s);
@@ -87,7 +87,7 @@ static double predict_histories(Filter *f, double sampled_step_s) {
 }
 
 static void predict_by_doppler(Filter *f, double sampled_step_s) {
-    double steps_m[MAX_SEEN], variance_m2[MAX_SEEN], clock_m, clock_m2;
+    double steps_m[MAX_SEEN] = {0}, variance_m2[MAX_SEEN] = {0}, clock_m, clock_m2;
     int count = 0;
     for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++) {
         Satellite *s = seen->satellite;

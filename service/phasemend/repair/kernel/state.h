@@ -26,7 +26,7 @@ enum { BY_NOTHING, BY_GEOMETRY, BY_HISTORY, BY_DOPPLER };
 typedef struct {
     double white_m, white_db_per_decade, fade_mpdb, multipath_share, multipath_s;
     double walk_m2ps, drift_mps, drift_m2ps3, drift_per_walk_ps2;
-    double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles;
+    double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles, frailty_chi2;
 } Model;
 
 /* A noise level that is learned from normalised innovations. */
@@ -37,7 +37,7 @@ typedef struct {
 typedef struct {
     double offset_m, offset_m2, updated_s;
     double iono_m, iono_common_m, gauge_m2, windup_cycles2; /* the running totals when it was last updated */
-    double cn0_dbhz, peak_dbhz, shadow_db, cn0_s;
+    double cn0_dbhz, peak_dbhz, shadow_db, cn0_s, last_sigmas;
     Learned white;
     int64_t generation; /* the offset holds while this equals the satellite's */
 } Signal;
@@ -77,7 +77,7 @@ typedef struct {
     Model model;
     double time_s, step_s, max_gap_s;
     double log_white, log_walk[8];
-    double log_multipath;
+    double log_multipath, flicker_db;
     double windup_cycles, windup_cycles2, windup_step, windup_step2, windup_prior2, windup_cycles2ps;
     int64_t epochs, slots, slot_satellite[MAX_SLOTS];
     double mean[MAX_STATES], cov[MAX_STATES][MAX_STATES]; /* this epoch's motion and clock, then the slots */
