@@ -9,6 +9,7 @@
 #include "kernel/history.h"
 
 #define FLICKER_S 3.0
+#define MAX_RIVALS 8
 #define FOR_SEEN(seen) for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++)
 
 static Filter *take_filter(Call *call) { return (Filter *)take_bytes(call, sizeof(Filter)); }
@@ -51,18 +52,40 @@ static void condition_all(Filter *f) {
     }
 }
 
+static bool jumped(const Filter *f, const Row *row) {
+    const Seen *seen = &f->seen[row->seen];
+    double error_m = fabs(row->level_m - seen->given_m), error_m2 = seen->given_m2 + row_m2(row, seen->satellite);
+    return seen->source + seen->locked && error_m > f->model.slip_cycles * row->wavelength_m && square(error_m) > 4 * error_m2;
+}
+
 /* An outlier too small to be a slip is noise: it anchors again, with less weight. The rest are suspects. */
 static void judge_outliers(Filter *f, int64_t *role) {
+    double excess_m2[MAX_ROWS];
+    bool cleared[MAX_ROWS] = {0}, suspect[MAX_ROWS] = {0};
+    int rivals = 0, last = -1;
     for (int r = 0; r < f->row_count; r++) {
         Row *row = &f->rows[r];
         if (!row->outlier) continue;
         Seen *seen = &f->seen[row->seen];
-        double error_m = fabs(row->level_m - seen->given_m), error_m2 = seen->given_m2 + row_m2(row, seen->satellite);
-        bool jumped = seen->source + seen->locked && error_m > f->model.slip_cycles * row->wavelength_m && square(error_m) > 4 * error_m2;
-        bool unplaced = seen->torn && seen->given_m2 > square(row->wavelength_m / 8);
-        if (jumped || unplaced) role[r] = SUSPECT;
-        else if (seen->source + seen->locked) row->excess_m2 = fmax(square(error_m) / 4 - error_m2, 0);
+        double error_m2 = seen->given_m2 + row_m2(row, seen->satellite);
+        excess_m2[r] = seen->source + seen->locked ? fmax(square(row->level_m - seen->given_m) / 4 - error_m2, 0) : 0;
+        bool unplaced = seen->torn && seen->source && seen->given_m2 > square(row->wavelength_m / 8);
+        if (jumped(f, row) || unplaced || (seen->torn && !seen->source && !seen->locked)) role[r] = SUSPECT;
+        else cleared[r] = true, rivals += row->seen != last, last = row->seen;
         row->outlier = false;
+    }
+    /* Where either of two satellites may have slipped, each looks innocent with both set aside. So try each alone. */
+    FOR_SEEN(seen) {
+        bool tried = false;
+        for (int r = seen->first; r < seen->end && rivals > 1 && rivals <= MAX_RIVALS; r++) tried |= f->rows[r].outlier = cleared[r];
+        if (!tried) continue;
+        combine_all(f, role);
+        condition_all(f);
+        for (int r = seen->first; r < seen->end; r++) suspect[r] = cleared[r] && jumped(f, &f->rows[r]), f->rows[r].outlier = false;
+    }
+    for (int r = 0; r < f->row_count; r++) {
+        if (suspect[r]) role[r] = SUSPECT;
+        else if (cleared[r]) f->rows[r].excess_m2 = excess_m2[r];
     }
 }
 
@@ -194,7 +217,7 @@ static void learn_noise(Filter *f) {
 static void distrust(Filter *f, const Row *row) {
     const Seen *seen = &f->seen[row->seen];
     Satellite *s = seen->satellite;
-    row->signal->white.log_scale = fmin(row->signal->white.log_scale + 1, 12);
+    row->signal->white.log_scale = fmin(row->signal->white.log_scale + 1, f->model.most_log_scale);
     f->log_white += learning_rate(f) * 4 / (f->seen_count + 4);
     if (seen->locked || !row->tied) return;
     double drift_m2ps2 = fmin(square((row->level_m - seen->given_m) / row->gap_s), 1);

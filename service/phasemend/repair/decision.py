@@ -14,6 +14,8 @@ from phasemend.repair.synthetic import HalfCycle, SyntheticPhase
 from phasemend.repair.tracks import WIDEST_APART_M, Doubt
 from phasemend.repair.triage import triage
 
+_FEW_SUSPECTS = 6
+
 
 class Decision:
     def __init__(self, memory: Memory, epoch: Epoch, step: Step) -> None:
@@ -22,6 +24,7 @@ class Decision:
         self._failure_rate = memory.record.failure_rate(step.time_s, memory.options.failure_rate)
         self._arcs = Arcs(memory, epoch, step)
         self._synthetic: SyntheticPhase | None = None
+        self._suspects = 0
         self.events = self._arcs.events
 
     def run(self, ahead: Prediction) -> tuple[Floats, Floats, Floats]:
@@ -33,8 +36,8 @@ class Decision:
             self._synthetic = memory.synthetic
             role[memory.synthetic.half_slips(role == LOCKED)] = SUSPECT
         memory.filter.screen(self._step, epoch, phase_m, role, ahead)
-        for row in np.flatnonzero(role == SUSPECT).tolist():
-            self._suspect(row)
+        if suspects := np.flatnonzero(role == SUSPECT).tolist():
+            self._suspect(suspects)
         anchored = role == LOCKED
         if arcs.doubted:
             self._settle_doubts(anchored)
@@ -53,13 +56,18 @@ class Decision:
         phase_m[arcs.withheld] = np.nan
         return phase_m, *motion
 
-    def _suspect(self, row: int) -> None:
-        if self._tracks.unresolved[self._epoch.key[row]]:
-            self._arcs.flag(row, "silent_slip", "the phase jumped while its half cycle was unknown")
-        elif self._epoch.half_unknown[row]:
-            self._arcs.flag(row, "silent_slip", "the phase jumped before the receiver had confirmed our repair")
-        else:
-            self._arcs.doubt(row, Doubt("silent_slip", self._time_s, self._time_s))
+    def _suspect(self, rows: list[int]) -> None:
+        arcs = self._arcs
+        many = len(rows) > max(np.count_nonzero(arcs.role == LOCKED) / 2, _FEW_SUSPECTS)
+        for row in rows:
+            if many:
+                arcs.flag(row, "silent_slip", "many phases jumped at once, so the time or the model is at fault")
+            elif self._tracks.unresolved[arcs.key(row)]:
+                arcs.flag(row, "silent_slip", "the phase jumped while its half cycle was unknown")
+            elif self._epoch.half_unknown[row]:
+                arcs.flag(row, "silent_slip", "the phase jumped before the receiver had confirmed our repair")
+            else:
+                arcs.doubt(row, Doubt("silent_slip", self._time_s, self._time_s))
 
     def _settle_doubts(self, anchored: Flags) -> None:
         epoch, tracks, memory, arcs = self._epoch, self._tracks, self._memory, self._arcs
@@ -87,6 +95,7 @@ class Decision:
         findings, open_bands = look()
         if memory.datums and not free_clock and self._turn_datum(rows, doubts, findings):
             findings, _ = look()
+        self._suspects = sum(doubt.cause == "silent_slip" for doubt in doubts)
         for row, doubt, found, call in zip(rows, doubts, findings, calls, strict=True):
             called = found._replace(risk=found.risk + call.risk, method="synthetic_phase") if call else found
             self._carry_out(row, doubt, rule(doubt, called, self._case(row, doubt, found, bool(call), free_clock)))
@@ -108,6 +117,7 @@ class Decision:
             failure_rate=self._failure_rate,
             may_wait=doubt.may_wait and waited_s + self._step.step_s <= self._options.max_hold_s + 1e-3,
             waited=waited_s > 0,
+            alone=self._suspects == 1,
             free_clock=free_clock,
             half_unknown=bool(epoch.half_unknown[row]),
             called=called,

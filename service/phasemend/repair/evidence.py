@@ -12,8 +12,8 @@ from phasemend.repair.filter import SOURCES, Jumps
 from phasemend.repair.integers import Slips, fix
 
 _FREE_JUNK = 1e-3
-_JUNK_LOG_ODDS = 8.5
-_SHADOW_PER_DB = 0.036  # the growth of a phase's log variance with the shadow that it was lost in
+_JUNK_LOG_ODDS = 9.5
+_SHADOW_PER_DB = 0.02  # the growth of a phase's log variance with the shadow that it was lost in
 
 
 class Lattice(NamedTuple):

@@ -31,17 +31,19 @@ class NoiseModel:
     multipath_share: float = 0.02  # multipath's variance as a share of the white one
     multipath_s: float = 15.0
     walk_m2ps: float = 5e-7  # a satellite's random walk: its clock, mostly
-    drift_mps: float = 0.002  # the range rate that the model may lack
+    drift_mps: float = 0.0015  # the range rate that the model may lack
     drift_m2ps3: float = 5e-10
     drift_per_walk_ps2: float = 1e-4
     iono_mps: float = 0.002
     iono_m2ps3: float = 8e-10
     learning_s: float = 7.0
-    forgetting_s: float = 60.0
+    forgetting_s: float = 30.0
     correlation_gain: float = 1.0
     outlier_sigmas: float = 3.5
-    slip_cycles: float = 0.27  # a smaller unflagged jump is noise
+    slip_cycles: float = 0.31  # a smaller unflagged jump is noise
     frailty_chi2: float = 8.0  # the most that being weak or fading counts towards being the outlier
+    most_log_scale: float = 4.0  # the most that learning may add to a log variance
+    rise_share: float = 0.5  # of `fade_mpdb`, where C/N0 is above its mean
 
 
 class Jumps(NamedTuple):
@@ -65,7 +67,7 @@ class PhaseFilter:
     def screen(self, step: Step, epoch: Epoch, phase_m: Floats, role: Ints, ahead: Prediction) -> int:
         """Predict this epoch, and mark LOCKED rows that jumped as SUSPECT. Returns their count."""
         return _filter.screen(
-            self._state, step.time_s, step.step_s, step.sampled_step_s, self._use_history,
+            self._state, step.time_s, step.step_s, step.sampled_step_s, self._use_history and not ahead.moving,
             epoch.key, epoch.wavelength_m, epoch.cn0_dbhz, step.rate_mps, phase_m, role,
             ahead.views, ahead.before, ahead.move_m, ahead.cov_m2,
         )  # fmt: skip

@@ -18,6 +18,8 @@ from phasemend.repair.options import RepairOptions
 
 _REVIEW_S = 10.0  # how often ephemerides, the code position and the troposphere are renewed
 _FAR_M = 100.0
+_STILL_MPS = 0.05
+_SETTLING_S = 10.0
 
 
 class Prediction(NamedTuple):
@@ -27,6 +29,7 @@ class Prediction(NamedTuple):
     before: Floats
     move_m: Floats  # the displacement beyond the one that `views` assumes, then the clock's change
     cov_m2: Floats
+    moving: bool = False  # known to be, so that no satellite's history predicts its phase
 
 
 class Geometry:
@@ -37,6 +40,7 @@ class Geometry:
         self.position_ecef_m: Floats | None = None
         self.views, self._before = empty_views(), empty_views()
         self._clock_m = 0.0
+        self._moving_s = 0.0
         self._fixes = 0
         self._seen_s = np.full(SATELLITE_COUNT, -np.inf)
         self._selected = (-1, b"")
@@ -62,9 +66,8 @@ class Geometry:
         beyond_m = move_m[:3] - self._assumed_m
         range_step_m = views[:, RANGE] - self._before[satellite, RANGE] - views[:, TOWARD] @ beyond_m
         self.motion.check_clock(_fit.middle(step.code_change_m - range_step_m) - jump_m, cov_m2)
-        return Prediction(
-            step.step_s, step_s, self.views, self._before, np.append(beyond_m, move_m[3] + jump_m), cov_m2
-        )
+        beyond_m = np.append(beyond_m, move_m[3] + jump_m)
+        return Prediction(step.step_s, step_s, self.views, self._before, beyond_m, cov_m2, self._moving_s > 0)
 
     def correct(self, ahead: Prediction, correction_m: Floats, cov_m2: Floats) -> None:
         """Take in what the phase made of the prediction."""
@@ -75,6 +78,9 @@ class Geometry:
         move_m = ahead.move_m + correction_m
         self.position_ecef_m = self.position_ecef_m + self._assumed_m + move_m[:3]
         self._clock_m += float(move_m[3])
+        moved_m, sigma_m = math.hypot(*(self._assumed_m + move_m[:3]).tolist()), math.sqrt(abs(cov_m2.trace()))
+        moved = moved_m > _STILL_MPS * ahead.step_s + 3 * sigma_m
+        self._moving_s = _SETTLING_S if moved else self._moving_s - ahead.step_s
         self.motion.learn(ahead.sampled_step_s, correction_m, cov_m2, ahead.cov_m2)
 
     def _review(self, epoch: Epoch, step: Step, satellites: np.ndarray) -> None:

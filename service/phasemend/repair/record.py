@@ -8,7 +8,7 @@ from phasemend.gnss.notice import Notice
 Caution = Literal["normal", "careful", "flag_only"]
 
 _MEMORY_S = 600.0
-_TOLERATED = 0.03  # the receiver's own verdict is sometimes stale, so some contradictions aren't ours
+_TOLERATED = 0.06  # the receiver's own verdict is sometimes stale, so some contradictions aren't ours
 _CAREFUL_SHARE = 0.1  # of the failure rate
 _MESSAGES: dict[Caution, str] = {
     "normal": "the receiver's verdicts no longer speak against our repairs: repairing as usual",

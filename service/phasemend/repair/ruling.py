@@ -19,6 +19,8 @@ Outcome = Literal[
 
 PRECISE_CYCLES = 0.12
 _NOISE_CYCLES = 0.2  # a suspect that comes back this close never slipped
+_NOISE_SIGMAS = 2.0
+_SUSPECT_WAIT = 0.25
 _HOPEFUL_CYCLES = 0.25  # a coarser estimate won't validate by waiting
 _SEEKING_CYCLES = 0.5
 _WEAK_DBHZ = 35.0  # below this a returning phase may not be in lock yet
@@ -32,6 +34,7 @@ class Case(NamedTuple):
     failure_rate: float
     may_wait: bool
     waited: bool
+    alone: bool  # no other signal is suspected of a silent slip
     free_clock: bool  # no arc ran through the gap
     half_unknown: bool
     called: bool  # the synthetic phase gives the half cycle
@@ -72,11 +75,15 @@ def _on_verdict(doubt: Doubt, found: Finding, case: Case) -> Ruling | None:
 
 def _on_suspect(doubt: Doubt, found: Finding, case: Case) -> Ruling:
     """The receiver saw nothing, so the phase may not have slipped at all."""
-    if found.sigma_cycles < PRECISE_CYCLES and abs(found.float_cycles) < _NOISE_CYCLES:
+    if found.sigma_cycles < PRECISE_CYCLES:
+        noise = abs(found.float_cycles) < _NOISE_CYCLES
+    else:  # with no other suspect, the misfit that accused it has been explained
+        noise = case.alone and not case.waited and abs(found.float_cycles) < _NOISE_SIGMAS * found.sigma_cycles
+    if noise:
         return Ruling("mend", found._replace(slip_cycles=0.0, risk=0.0))
     if case.keeps_slipping:
         return Ruling("break", found, "it keeps slipping the same way, so the model or the signal is bad")
-    may_wait = case.may_wait and (found.sigma_cycles < _SEEKING_CYCLES or found.method == "geometry")
+    may_wait = case.may_wait and found.sigma_cycles < _SUSPECT_WAIT
     settled = True
     if may_wait or case.waited:  # a step stays where it is; a spike or a ramp doesn't
         looks = doubt.looks

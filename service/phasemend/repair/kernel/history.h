@@ -7,6 +7,8 @@
 
 #define JERK_M2PS7 3e-14 /* a medium orbit's range changes its jerk by about 2e-8 m/s⁴ */
 #define STILL_M 0.02 /* a still antenna's phase is predicted better than this, a second ahead */
+#define JOLT_CHI2 2.5
+#define RESTLESS_S 5.0
 #define MIN_CLOCK_SATELLITES 4
 
 static bool awake(const Filter *f, const Satellite *s) { return s->generation && f->time_s - s->seen_s <= f->max_gap_s; }
@@ -82,8 +84,11 @@ static double predict_histories(Filter *f, double sampled_step_s) {
         if (moved) forget_history(s);
         if (!clocked) s->history_cov[0][0] += UNKNOWN_M2;
     }
-    double step_m2 = square(STILL_M) * fmax(1, square(f->step_s));
-    return median(variance_m2, count) < step_m2 ? clock_m2 : UNKNOWN_M2;
+    /* A slip moves one satellite and leaves the typical one be. A change of the antenna's speed moves them all. */
+    for (int i = 0; i < count; i++) steps_m[i] = square(steps_m[i] - clock_m) / variance_m2[i];
+    if (clocked && median(steps_m, count) > JOLT_CHI2) f->restless_until_s = f->time_s + RESTLESS_S;
+    double step_m2 = square(STILL_M) * fmax(square(f->step_s), 0.25);
+    return f->time_s >= f->restless_until_s && median(variance_m2, count) < step_m2 ? clock_m2 : UNKNOWN_M2;
 }
 
 static void predict_by_doppler(Filter *f, double sampled_step_s) {

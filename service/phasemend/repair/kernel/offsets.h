@@ -32,7 +32,7 @@ static void predict_row(Filter *f, Row *row, const Satellite *s, double cn0_dbhz
     double noise_m2 = square(m->white_m) * row->dispersion *
                       exp(M_LN10 * 2 * (45 - row->cn0_dbhz) / m->white_db_per_decade + f->log_white + signal->white.log_scale);
     row->shadow_db = known ? fmax(signal->peak_dbhz - row->cn0_dbhz, 0) : 0;
-    row->white_m2 = noise_m2 + row->dispersion * square(m->fade_mpdb * row->fade_db);
+    row->white_m2 = noise_m2 + row->dispersion * square(m->fade_mpdb * row->fade_db * (row->fade_db > 0 ? m->rise_share : 1));
     row->multipath_m2 = noise_m2 * m->multipath_share * exp(f->log_multipath);
     /* While it was away, the multipath of the signals that carried the level went into the level. */
     double carried_s = fmax(s->seen_s - signal->updated_s, 0);

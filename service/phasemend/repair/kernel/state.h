@@ -26,7 +26,7 @@ enum { BY_NOTHING, BY_GEOMETRY, BY_HISTORY, BY_DOPPLER };
 typedef struct {
     double white_m, white_db_per_decade, fade_mpdb, multipath_share, multipath_s;
     double walk_m2ps, drift_mps, drift_m2ps3, drift_per_walk_ps2;
-    double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles, frailty_chi2;
+    double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles, frailty_chi2, most_log_scale, rise_share;
 } Model;
 
 /* A noise level that is learned from normalised innovations. */
@@ -77,7 +77,7 @@ typedef struct {
     Model model;
     double time_s, step_s, max_gap_s;
     double log_white, log_walk[8];
-    double log_multipath, flicker_db;
+    double log_multipath, flicker_db, restless_until_s;
     double windup_cycles, windup_cycles2, windup_step, windup_step2, windup_prior2, windup_cycles2ps;
     int64_t epochs, slots, slot_satellite[MAX_SLOTS];
     double mean[MAX_STATES], cov[MAX_STATES][MAX_STATES]; /* this epoch's motion and clock, then the slots */
@@ -103,6 +103,6 @@ static double learn(const Filter *f, Learned *noise, double sigmas, double share
     double keep = exp(-fmax(f->step_s, 0.1) / 2), rate = learning_rate(f);
     noise->recent = keep * noise->recent + sqrt(1 - keep * keep) * sigmas;
     noise->log_scale += log1p(fmax(rate * slope, -0.5));
-    noise->log_scale = clamp(noise->log_scale * (1 - rate * f->model.learning_s / f->model.forgetting_s), -4, 12);
+    noise->log_scale = clamp(noise->log_scale * (1 - rate * f->model.learning_s / f->model.forgetting_s), -4, f->model.most_log_scale);
     return slope;
 }
