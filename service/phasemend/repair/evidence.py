@@ -11,7 +11,7 @@ from phasemend.repair.events import Method
 from phasemend.repair.filter import SOURCES, Jumps
 from phasemend.repair.integers import Slips, fix
 
-_FREE_JUNK = 1e-3
+_FREE_JUNK = 3e-4
 _JUNK_LOG_ODDS = 9.5
 _SHADOW_PER_DB = 0.02  # the growth of a phase's log variance with the shadow that it was lost in
 

@@ -17,10 +17,11 @@ TAIL = 8.0  # degrees of freedom of the errors' Student distribution
 _WORK = 400_000  # search steps an epoch, which bounds its time
 _CANDIDATES = 64
 _MARGIN = 40.0  # in chi², beyond which a rival has no weight
-_JOINT_SIGMA = 0.22  # a signal this imprecise even with the rest known adds nothing to the joint search
+_JOINT_SIGMA = 0.3  # a signal this imprecise even with the rest known adds nothing to the joint search
 _OUTLIER_CHI2 = 11.0
-_JOINT_TAIL = 8.0
-_WRONG_MODEL = 0.02  # the prior chance that the predicted motion or the noise is far from the truth
+_JOINT_TAIL = 30.0
+_WRONG_MODEL = 0.002  # the prior chance that the predicted motion or the noise is far from the truth
+_PER_OUTLIER = 10.0  # leaving out what misfits flatters the rest, so it raises that chance
 _ATTEMPTS = 5
 
 
@@ -89,7 +90,7 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
     core = np.flatnonzero(badness < _JOINT_SIGMA**2)
     if slips.band is None and np.count_nonzero(slips.cov.diagonal()[core] > 2 * own_variance[core]) < 4:
         return None
-    work, result = _WORK, None
+    work, result, wrong_model = _WORK, None, _WRONG_MODEL
     for _ in range(_ATTEMPTS):
         if work <= 0 or len(set(slips.satellite[core].tolist())) < (4 if slips.band is None else 5):
             break
@@ -102,11 +103,12 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
         precision = _inverse(cov)
         best, open_bands = datum.restore(found[0], value, precision)
         misfit = (precision @ (value - best)) ** 2 / precision.diagonal()
-        risk = datum.spread(_risks(found, chi2, log_determinant))
+        risk = datum.spread(_risks(found, chi2, log_determinant, wrong_model))
         if result is None or np.median(risk) < np.median(result[2]) or np.median(risk) < 1e-4:
             result = core, best, risk, open_bands
         if misfit.max() > _OUTLIER_CHI2:
-            core = core[misfit < max(_OUTLIER_CHI2, misfit.max() / 2)]
+            sound = misfit < max(_OUTLIER_CHI2, misfit.max() / 2)
+            core, wrong_model = core[sound], wrong_model * _PER_OUTLIER ** min(np.count_nonzero(~sound), 8)
         elif len(found) == _CANDIDATES and np.median(risk) > 1e-3:  # weak signals' rivals fill the list
             core = _without_worst(core, risk + badness[core], len(core) // 6 + 1)
         else:
@@ -118,7 +120,7 @@ def _without_worst(rows: Ints, badness: Floats, count: int) -> Ints:
     return np.sort(rows[np.argsort(badness)[:-count]])
 
 
-def _risks(found: Floats, chi2: Floats, log_determinant: float) -> Floats:
+def _risks(found: Floats, chi2: Floats, log_determinant: float, wrong_model: float) -> Floats:
     """Each element's share of the posterior that isn't with the best vector, under Student's t."""
     size = found.shape[1]
     power = (_JOINT_TAIL + size) / 2
@@ -126,7 +128,7 @@ def _risks(found: Floats, chi2: Floats, log_determinant: float) -> Floats:
     log_density = math.lgamma(power) - math.lgamma(_JOINT_TAIL / 2) - size / 2 * math.log(_JOINT_TAIL * math.pi)
     log_density -= log_determinant / 2 + power * math.log1p(chi2[0] / _JOINT_TAIL)
     # Under a wrong model every float vector is as likely as another, which is a density of 1.
-    elsewhere = _WRONG_MODEL * math.exp(min(-log_density, 50)) + (weight[-1] if len(found) == _CANDIDATES else 0)
+    elsewhere = wrong_model * math.exp(min(-log_density, 50)) + (weight[-1] if len(found) == _CANDIDATES else 0)
     risk: Floats = (weight @ (found != found[0]) + elsewhere) / (weight.sum() + elsewhere)
     return risk
 

@@ -10,7 +10,7 @@ from phasemend.repair import _fit
 from phasemend.repair.doppler import DopplerWeights
 from phasemend.repair.options import RepairOptions
 
-_LEARNING_S = 10.0
+_LEARNING_S = 30.0
 _SLOPE = 0.02  # Carcanague's section 3.2: a land vehicle's vertical speed as a share of its speed
 _JERK_SHARE = 0.08  # the part of a change of velocity that the mean of its two ends may miss
 _INFLATION = 1.2

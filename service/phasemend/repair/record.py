@@ -9,7 +9,7 @@ Caution = Literal["normal", "careful", "flag_only"]
 
 _MEMORY_S = 600.0
 _TOLERATED = 0.06  # the receiver's own verdict is sometimes stale, so some contradictions aren't ours
-_CAREFUL_SHARE = 0.1  # of the failure rate
+_CAREFUL_SHARE = 1 / 3  # of the failure rate
 _MESSAGES: dict[Caution, str] = {
     "normal": "the receiver's verdicts no longer speak against our repairs: repairing as usual",
     "careful": "the receiver's later verdicts contradict too many repairs: only the surest are made for now",

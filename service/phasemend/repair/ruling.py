@@ -20,7 +20,6 @@ Outcome = Literal[
 PRECISE_CYCLES = 0.12
 _NOISE_CYCLES = 0.2  # a suspect that comes back this close never slipped
 _NOISE_SIGMAS = 2.0
-_SUSPECT_WAIT = 0.25
 _HOPEFUL_CYCLES = 0.25  # a coarser estimate won't validate by waiting
 _SEEKING_CYCLES = 0.5
 _WEAK_DBHZ = 35.0  # below this a returning phase may not be in lock yet
@@ -66,7 +65,11 @@ def rule(doubt: Doubt, found: Finding, case: Case) -> Ruling:
 def _on_verdict(doubt: Doubt, found: Finding, case: Case) -> Ruling | None:
     if found.risk <= case.failure_rate:
         return Ruling("confirm", found)
-    if found.sigma_cycles < PRECISE_CYCLES and not case.free_clock and abs(found.float_cycles - found.slip_cycles) > 0.3:
+    if (
+        found.sigma_cycles < PRECISE_CYCLES
+        and not case.free_clock
+        and abs(found.float_cycles - found.slip_cycles) > 0.3
+    ):
         return Ruling("contradict", found, "the receiver settled the half cycle the other way")
     if doubt.cause == "half_cycle" and not case.shifted_by_half and abs(found.float_cycles) < 0.25:
         return Ruling("confirm", found._replace(slip_cycles=0.0))
@@ -83,7 +86,7 @@ def _on_suspect(doubt: Doubt, found: Finding, case: Case) -> Ruling:
         return Ruling("mend", found._replace(slip_cycles=0.0, risk=0.0))
     if case.keeps_slipping:
         return Ruling("break", found, "it keeps slipping the same way, so the model or the signal is bad")
-    may_wait = case.may_wait and found.sigma_cycles < _SUSPECT_WAIT
+    may_wait = case.may_wait and found.sigma_cycles < _HOPEFUL_CYCLES
     settled = True
     if may_wait or case.waited:  # a step stays where it is; a spike or a ramp doesn't
         looks = doubt.looks
