@@ -1,8 +1,6 @@
 /* The phase filter's entry points. Each epoch is `screen`, then perhaps `floats`, then `update`. */
 #include "kernel/state.h"
 
-#include "kernel/linear.h"
-
 #include "kernel/offsets.h"
 
 #include "kernel/geometry.h"

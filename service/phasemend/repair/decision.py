@@ -24,6 +24,7 @@ class Decision:
         self._failure_rate = memory.record.failure_rate(step.time_s, memory.options.failure_rate)
         self._arcs = Arcs(memory, epoch, step)
         self._synthetic: SyntheticPhase | None = None
+        self._references: tuple[Flags, Flags] | None = None  # the rows to resolve from, and to check a bias on
         self._suspects = 0
         self.events = self._arcs.events
 
@@ -34,9 +35,10 @@ class Decision:
         phase_m = tracks.phase_m(epoch)
         if memory.synthetic and memory.synthetic.observe(epoch, phase_m, tracks.arc.take(epoch.key)):
             self._synthetic = memory.synthetic
-            role[memory.synthetic.half_slips(role == LOCKED)] = SUSPECT
+            for row in memory.synthetic.half_slips(role):
+                role[row] = SUSPECT
         memory.filter.screen(self._step, epoch, phase_m, role, ahead)
-        if suspects := np.flatnonzero(role == SUSPECT).tolist():
+        if suspects := (role == SUSPECT).nonzero()[0].tolist():
             self._suspect(suspects)
         anchored = role == LOCKED
         if arcs.doubted:
@@ -44,13 +46,13 @@ class Decision:
         if self._synthetic:
             self._resolve_half_cycles(self._synthetic, anchored)
         phase_m = tracks.phase_m(epoch)
-        for row in np.flatnonzero(np.abs(phase_m - epoch.code_m) > WIDEST_APART_M).tolist():
+        for row in (np.abs(phase_m - epoch.code_m) > WIDEST_APART_M).nonzero()[0].tolist():
             if role[row] != FLOATING or row not in arcs.withheld:
                 arcs.flag(row, "out_of_range", "phase has drifted too far from code for an MSM to carry it")
                 phase_m = tracks.phase_m(epoch)
         motion = memory.filter.update(phase_m, role, ahead)
         tracks.trusted_s[epoch.key[(role != IGNORED) & (role != FLOATING)]] = self._time_s
-        if self._synthetic:
+        if self._synthetic and self._synthetic.is_due(self._time_s):
             self._synthetic.learn(self._time_s, anchored, self._resolved(anchored) & ~epoch.half_unknown)
         phase_m = np.where(np.isnan(epoch.wavelength_m), epoch.phase_m, phase_m)
         phase_m[arcs.withheld] = np.nan
@@ -101,6 +103,7 @@ class Decision:
             self._carry_out(row, doubt, rule(doubt, called, self._case(row, doubt, found, bool(call), free_clock)))
         if free_clock:
             self._note_datum(rows, open_bands, anchored)
+            self._references = None
 
     def _lattice(self, row: int, doubt: Doubt, call: HalfCycle | None) -> Lattice:
         if call:
@@ -164,22 +167,23 @@ class Decision:
                 arcs.start(row)
 
     def _half_cycle(self, row: int, since_s: float, anchored: Flags) -> HalfCycle | None:
-        if not (self._synthetic and self._epoch.half_unknown[row]) or self._memory.datums:
+        synthetic, epoch = self._synthetic, self._epoch
+        if not (synthetic and epoch.half_unknown[row] and synthetic.may_resolve(row)) or self._memory.datums:
             return None
-        resolved = self._resolved(anchored)
-        locked_s = self._time_s - self._tracks.start_s.take(self._epoch.key)
-        references = resolved & (locked_s >= self._options.synthetic_min_time_s)
-        call = self._synthetic.half_cycle(
-            row, self._time_s, self._time_s - since_s, references, resolved & ~self._epoch.half_unknown
-        )
+        if self._references is None:
+            resolved = self._resolved(anchored)
+            settled = self._tracks.start_s.take(epoch.key) <= self._time_s - self._options.synthetic_min_time_s
+            self._references = resolved & settled, resolved & ~epoch.half_unknown
+        call = synthetic.half_cycle(row, self._time_s, self._time_s - since_s, *self._references)
         return call if call and call.risk <= self._failure_rate else None
 
     def _resolve_half_cycles(self, synthetic: SyntheticPhase, anchored: Flags) -> None:
         """Arcs that would go out unresolved, or began so, and that no older arc speaks for."""
         tracks, arcs, role = self._tracks, self._arcs, self._arcs.role
-        unresolved = tracks.unresolved.take(self._epoch.key) & (role != IGNORED) & (role != FLOATING)
-        for row in np.flatnonzero(unresolved).tolist():
+        for row in self._epoch.half_unknown.nonzero()[0].tolist():
             key = arcs.key(row)
+            if not tracks.unresolved[key] or int(role[row]) in (IGNORED, FLOATING):
+                continue
             if call := self._half_cycle(row, float(tracks.start_s[key]), anchored):
                 shift_cycles = call.shift_cycles + synthetic.observed_shift(row) - float(tracks.shift_cycles[key])
                 shift_cycles = round(2 * shift_cycles) % 2 / 2
@@ -199,7 +203,7 @@ class Decision:
         mended_m = self._epoch.wavelength_m[rows][arcs.role[rows] == LOCKED]
         datums.renew(set(map(band_of, mended_m.tolist())), open_bands, self._time_s)
         if datums:
-            for row in np.flatnonzero(self._resolved(anchored | (arcs.role == NEW))).tolist():
+            for row in (self._resolved(anchored | (arcs.role == NEW))).nonzero()[0].tolist():
                 if arcs.datum_is_open(row):
                     arcs.start(row)
 

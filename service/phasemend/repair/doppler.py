@@ -27,17 +27,13 @@ _TABLES_CMPS: dict[DopplerPrior, list[list[int]]] = {
 }  # fmt: skip
 
 
-class DopplerWeights:
-    def __init__(self, prior: DopplerPrior) -> None:
-        cn0_dbhz = np.arange(64)
-        below_table = 10 ** (np.maximum(33 - cn0_dbhz, 0) / 15)
-        self._sigma_mps = np.array(_TABLES_CMPS[prior])[:, np.clip((cn0_dbhz - 33) // 3, 0, 5)] / 100 * below_table
-
-    def sigma_mps(self, speed_mps: float, cn0_dbhz: Floats) -> Floats:
-        """A signal without C/N0 counts as a weak one."""
-        column = np.fmax(cn0_dbhz, 20).astype(np.intp)
-        sigma_mps: Floats = self._sigma_mps[min(int(speed_mps / 3), 9)].take(column, mode="clip")
-        return sigma_mps
+def sigma_table_mps(prior: DopplerPrior) -> Floats:
+    """A row for each 3 m/s of speed, and a column for each dB-Hz from 0."""
+    cn0_dbhz = np.arange(64)
+    below_table = 10 ** (np.maximum(33 - cn0_dbhz, 0) / 15)
+    columns = np.clip((cn0_dbhz - 33) // 3, 0, 5)
+    sigma_mps: Floats = np.array(_TABLES_CMPS[prior]).take(columns, axis=1) / 100 * below_table
+    return sigma_mps
 
 
 def sign_of(rate_mps: Floats, change_mps: Floats) -> int:

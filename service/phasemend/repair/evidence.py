@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
+from phasemend.gnss.epoch import Epoch, Ints
 from phasemend.repair.datum import band_of
 from phasemend.repair.events import Method
 from phasemend.repair.filter import SOURCES, Jumps
-from phasemend.repair.integers import Slips, fix
+from phasemend.repair.integers import Slips, fix, inverse
 
 _FREE_JUNK = 3e-4
 _JUNK_LOG_ODDS = 9.5
@@ -34,15 +34,16 @@ class Finding(NamedTuple):
 NOTHING = Finding("none", math.nan, 1.0, math.nan, math.nan)
 
 
-def _junk_chance(cn0_dbhz: Floats, jumps: Jumps, at: Ints, free_clock: bool) -> Floats:
+def _junk_chance(cn0_dbhz: float, jumps: Jumps, place: int, free_clock: bool) -> float:
     """The prior chance that a phase is a reflection's, or not yet pulled in, and so says nothing of its slip."""
+    _, fade_db, shadow_db, last_sigmas = jumps.facts[place]
     if free_clock:
-        unrest = 1 + (jumps.fade_db[at] / 3) ** 2 + (jumps.shadow_db[at] / 3) ** 2
-        return np.minimum(_FREE_JUNK * 10 ** ((40 - np.fmin(cn0_dbhz, 45)) / 10) * unrest, 0.5)
-    # A logistic model, fitted to real and injected returns: see docs/method.md.
+        unrest = 1 + (fade_db / 3) ** 2 + (shadow_db / 3) ** 2
+        return min(_FREE_JUNK * math.pow(10, (40 - min(45, cn0_dbhz)) / 10) * unrest, 0.5)
+    # A logistic model, whose slopes were fitted to real and injected returns.
     surroundings = 1.34 * min(jumps.flicker_db, 3) + 13.5 / max(jumps.anchors, 4)
-    own = 0.23 * (39 - np.fmin(cn0_dbhz, 48)) + 0.7 * np.minimum(np.abs(jumps.last_sigmas[at]), 3)
-    return np.minimum(1 / (1 + np.exp(_JUNK_LOG_ODDS - surroundings - own)), 0.5)
+    own = 0.23 * (39 - min(48, cn0_dbhz)) + 0.7 * min(abs(last_sigmas), 3)
+    return min(1 / (1 + math.exp(_JUNK_LOG_ODDS - surroundings - own)), 0.5)
 
 
 def weigh(
@@ -56,30 +57,30 @@ def weigh(
 ) -> tuple[list[Finding], tuple[int, ...]]:
     """A finding for each row, and the bands whose datum may be half a cycle out."""
     findings = [NOTHING] * len(rows)
-    tied: Flags = ~np.isnan(jumps.jump_m)
-    if not tied.any():
+    at = np.isfinite(jumps.jump_m).nonzero()[0]
+    if not len(at):
         return findings, ()
-    at = np.flatnonzero(tied)
+    cov = jumps.cov_m2 if len(at) == len(rows) else jumps.cov_m2[at].take(at, axis=1)
     rows, places = rows[at], at.tolist()
     wavelength_m = epoch.wavelength_m[rows]
-    cycles = jumps.jump_m[at] / wavelength_m
-    cov = jumps.cov_m2[at][:, at] / np.outer(wavelength_m, wavelength_m)
+    cycles, cov = jumps.jump_m[at] / wavelength_m, cov / (wavelength_m[:, None] * wavelength_m)
     if not free_clock:
-        own = cov.diagonal() if len(at) == 1 else 1 / np.linalg.inv(cov).diagonal()
-        cov += np.diag(own * np.expm1(_SHADOW_PER_DB * np.minimum(jumps.shadow_db[at], 15)))
-    methods = [SOURCES[int(jumps.source[place])] for place in places]
+        widening = [math.expm1(_SHADOW_PER_DB * min(jumps.facts[place].shadow_db, 15)) for place in places]
+        cov.flat[:: len(at) + 1] += widening / inverse(cov).diagonal()
+    methods = [SOURCES[int(jumps.facts[place].source)] for place in places]
     for i, place in enumerate(places):
         if offer := synthetic[place]:
             if offer[1] < cov[i, i] or methods[i] == "combination":
                 methods[i] = "synthetic_phase"
             # Both estimates hold the same phase noise, so the second counts for half.
             gain = cov[i] / (cov[i, i] + 2 * offer[1])
-            cycles, cov = cycles + gain * (offer[0] - cycles[i]), cov - np.outer(gain, cov[i])
-    offset, step = np.array(lattices)[at].T
-    junk = _junk_chance(epoch.cn0_dbhz[rows], jumps, at, free_clock)
+            cycles, cov = cycles + gain * (offer[0] - cycles[i]), cov - gain[:, None] * cov[i]
+    offset, step = np.array([lattices[place][:] for place in places]).T
+    cn0s_dbhz = zip(epoch.cn0_dbhz[rows].tolist(), places, strict=True)
+    junk = np.array([_junk_chance(cn0_dbhz, jumps, place, free_clock) for cn0_dbhz, place in cn0s_dbhz])
     band = np.array(list(map(band_of, wavelength_m.tolist()))) if free_clock else None
     fixed = fix(
-        Slips((cycles - offset) / step, cov / np.outer(step, step), epoch.key[rows] >> 5, junk, 1 / step, band),
+        Slips((cycles - offset) / step, cov / (step[:, None] * step), epoch.key[rows] >> 5, junk, 1 / step, band),
         failure_rate,
     )
     columns = (

@@ -46,13 +46,17 @@ class NoiseModel:
     rise_share: float = 0.5  # of `fade_mpdb`, where C/N0 is above its mean
 
 
+class Facts(NamedTuple):
+    source: float  # an index into SOURCES
+    fade_db: float  # C/N0 less its mean before the jump
+    shadow_db: float  # how far the last C/N0 before the jump lay below its recent peak
+    last_sigmas: float  # how well the last phase before the jump fitted
+
+
 class Jumps(NamedTuple):
     jump_m: Floats  # NaN where nothing ties the signal to its past
     cov_m2: Floats
-    source: Floats  # an index into SOURCES
-    fade_db: Floats  # C/N0 less its mean before the jump
-    shadow_db: Floats  # how far the last C/N0 before the jump lay below its recent peak
-    last_sigmas: Floats  # how well the last phase before the jump fitted
+    facts: list[Facts]
     anchors: int  # satellites that stayed locked
     flicker_db: float  # how unsteady C/N0 has lately been, over all signals
 
@@ -77,8 +81,7 @@ class PhaseFilter:
         count = len(rows)
         jump_m, cov_m2, facts = np.empty(count), np.empty((count, count)), np.empty((count, 4))
         anchors, flicker_db = _filter.floats(self._state, role, rows, jump_m, cov_m2, facts)
-        source, fade_db, shadow_db, last_sigmas = facts.T
-        return Jumps(jump_m, cov_m2, source, fade_db, shadow_db, last_sigmas, anchors, flicker_db)
+        return Jumps(jump_m, cov_m2, list(map(Facts._make, facts.tolist())), anchors, flicker_db)
 
     def update(self, phase_m: Floats, role: Ints, ahead: Prediction) -> tuple[Floats, Floats]:
         """Take the epoch in. Returns the correction to the predicted motion and clock, and its covariance."""

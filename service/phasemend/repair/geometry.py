@@ -10,8 +10,7 @@ from phasemend.gnss.signals import LIGHT_MPS, SATELLITE_COUNT
 from phasemend.orbits.geodesy import geodetic, local_axes
 from phasemend.orbits.navigation import Navigation
 from phasemend.orbits.position import locate
-from phasemend.orbits.sky import RANGE, RATE, TOWARD, Sky, empty_views
-from phasemend.repair import _fit
+from phasemend.orbits.sky import Sky, empty_views
 from phasemend.repair.continuity import Step
 from phasemend.repair.motion import MotionModel
 from phasemend.repair.options import RepairOptions
@@ -45,28 +44,21 @@ class Geometry:
         self._seen_s = np.full(SATELLITE_COUNT, -np.inf)
         self._selected = (-1, b"")
         self._reviewed_s = -np.inf
-        self._assumed_m = np.zeros(3)
 
     def predict(self, epoch: Epoch, step: Step) -> Prediction:
-        satellite = epoch.key >> 5
-        self._seen_s[satellite] = step.time_s
-        recent = np.flatnonzero(self._seen_s >= step.time_s - self._options.max_gap_s - 1)
+        self._seen_s[epoch.key >> 5] = step.time_s
+        recent = (self._seen_s >= step.time_s - self._options.max_gap_s - 1).nonzero()[0]
         if self._options.geometry:
             self._review(epoch, step, recent)
         if self.position_ecef_m is None:
             return Prediction(step.step_s, step.sampled_step_s, self.views, self._before, np.zeros(4), np.eye(4))
         step_s = step.sampled_step_s
         jump_m = (step.step_s - step_s) * LIGHT_MPS
-        self._assumed_m = self.motion.velocity_mps[:3] * step_s
-        clock_m = self._clock_m + jump_m + self.motion.velocity_mps[3] * step_s
+        assumed_m = self.motion.velocity_mps * step_s
+        clock_m = self._clock_m + jump_m + float(assumed_m[3])
         self.sky.look(recent, epoch.gpst_ns - step.step_ns, self._clock_m, self.position_ecef_m, self._before)
-        self.sky.look(recent, epoch.gpst_ns, clock_m, self.position_ecef_m + self._assumed_m, self.views)
-        views = self.views[satellite]
-        move_m, cov_m2 = self.motion.predict(step_s, views, step.rate_mps - views[:, RATE], epoch.cn0_dbhz)
-        beyond_m = move_m[:3] - self._assumed_m
-        range_step_m = views[:, RANGE] - self._before[satellite, RANGE] - views[:, TOWARD] @ beyond_m
-        self.motion.check_clock(_fit.middle(step.code_change_m - range_step_m) - jump_m, cov_m2)
-        beyond_m = np.append(beyond_m, move_m[3] + jump_m)
+        self.sky.look(recent, epoch.gpst_ns, clock_m, self.position_ecef_m + assumed_m[:3], self.views)
+        beyond_m, cov_m2 = self.motion.predict(epoch, step, jump_m, self.views, self._before)
         return Prediction(step.step_s, step_s, self.views, self._before, beyond_m, cov_m2, self._moving_s > 0)
 
     def correct(self, ahead: Prediction, correction_m: Floats, cov_m2: Floats) -> None:
@@ -75,13 +67,10 @@ class Geometry:
             return
         if not math.isfinite(sum(correction_m.tolist())):
             raise FloatingPointError("the phase filter diverged")
-        move_m = ahead.move_m + correction_m
-        self.position_ecef_m = self.position_ecef_m + self._assumed_m + move_m[:3]
-        self._clock_m += float(move_m[3])
-        moved_m, sigma_m = math.hypot(*(self._assumed_m + move_m[:3]).tolist()), math.sqrt(abs(cov_m2.trace()))
-        moved = moved_m > _STILL_MPS * ahead.step_s + 3 * sigma_m
-        self._moving_s = _SETTLING_S if moved else self._moving_s - ahead.step_s
-        self.motion.learn(ahead.sampled_step_s, correction_m, cov_m2, ahead.cov_m2)
+        moved_m, least_m = self.motion.learn(ahead.sampled_step_s, correction_m, cov_m2, ahead.cov_m2)
+        self.position_ecef_m = self.position_ecef_m + moved_m
+        self._clock_m += float(ahead.move_m[3] + correction_m[3])
+        self._moving_s = _SETTLING_S if least_m > _STILL_MPS * ahead.step_s else self._moving_s - ahead.step_s
 
     def _review(self, epoch: Epoch, step: Step, satellites: np.ndarray) -> None:
         selected = self.sky.navigation.version, satellites.tobytes()

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasemend.gnss.epoch import Flags, Floats, Ints
-from phasemend.repair import _integers
+from phasemend.repair import _fit, _integers
 
 TAIL = 8.0  # degrees of freedom of the errors' Student distribution
 _WORK = 400_000  # search steps an epoch, which bounds its time
@@ -71,8 +71,11 @@ def fix(slips: Slips, failure_rate: float) -> Fix:
     return Fix(integer, risk, value, variance, open_bands)
 
 
-def _inverse(matrix: Floats) -> Floats:
-    return np.asarray(np.linalg.inv(matrix), np.float64)
+def inverse(cov: Floats) -> Floats:
+    precision = cov.copy()
+    if not _fit.inverse(precision, len(cov)):
+        raise FloatingPointError("a covariance isn't positive definite")
+    return precision
 
 
 def _assess(slips: Slips, held: Floats) -> Floats:
@@ -85,7 +88,7 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
     """The signals that were searched, their best integers, the risk of each, and the bands left open."""
     if slips.band is None and np.count_nonzero(slips.cov.diagonal() > 0.01) < 4:
         return None
-    own_variance = 1 / _inverse(slips.cov).diagonal()
+    own_variance = 1 / inverse(slips.cov).diagonal()
     badness = own_variance * (1 + 30 * slips.junk)
     core = np.flatnonzero(badness < _JOINT_SIGMA**2)
     if slips.band is None and np.count_nonzero(slips.cov.diagonal()[core] > 2 * own_variance[core]) < 4:
@@ -100,7 +103,7 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
         if not len(found):
             core = _without_worst(core, badness[core], len(core) // 5 + 1)
             continue
-        precision = _inverse(cov)
+        precision = inverse(cov)
         best, open_bands = datum.restore(found[0], value, precision)
         misfit = (precision @ (value - best)) ** 2 / precision.diagonal()
         risk = datum.spread(_risks(found, chi2, log_determinant, wrong_model))
@@ -108,7 +111,7 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
             result = core, best, risk, open_bands
         if misfit.max() > _OUTLIER_CHI2:
             sound = misfit < max(_OUTLIER_CHI2, misfit.max() / 2)
-            core, wrong_model = core[sound], wrong_model * _PER_OUTLIER ** min(np.count_nonzero(~sound), 8)
+            core, wrong_model = core[sound], wrong_model * _PER_OUTLIER ** min(int(np.count_nonzero(~sound)), 8)
         elif len(found) == _CANDIDATES and np.median(risk) > 1e-3:  # weak signals' rivals fill the list
             core = _without_worst(core, risk + badness[core], len(core) // 6 + 1)
         else:
@@ -165,7 +168,7 @@ class _Datum:
         if not self._pivots:
             return best, ()
         weighted = self._ratio.T @ precision
-        cov = _inverse(weighted @ self._ratio)
+        cov = inverse(weighted @ self._ratio)
         centre = cov @ (weighted @ (value - best))
         found, chi2, _, _ = nearest(centre, cov, 16)
         if not len(found):

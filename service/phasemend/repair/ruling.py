@@ -65,11 +65,8 @@ def rule(doubt: Doubt, found: Finding, case: Case) -> Ruling:
 def _on_verdict(doubt: Doubt, found: Finding, case: Case) -> Ruling | None:
     if found.risk <= case.failure_rate:
         return Ruling("confirm", found)
-    if (
-        found.sigma_cycles < PRECISE_CYCLES
-        and not case.free_clock
-        and abs(found.float_cycles - found.slip_cycles) > 0.3
-    ):
+    precise = found.sigma_cycles < PRECISE_CYCLES and not case.free_clock
+    if precise and abs(found.float_cycles - found.slip_cycles) > 0.3:
         return Ruling("contradict", found, "the receiver settled the half cycle the other way")
     if doubt.cause == "half_cycle" and not case.shifted_by_half and abs(found.float_cycles) < 0.25:
         return Ruling("confirm", found._replace(slip_cycles=0.0))

@@ -7,29 +7,27 @@ value tells a slip.
 
 import math
 from collections import deque
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
 from phasemend.gnss.notice import Notice
-from phasemend.gnss.signals import SYSTEM_NAMES
+from phasemend.gnss.signals import KEY_COUNT, SYSTEM_NAMES
+from phasemend.repair import _synthetic
 from phasemend.repair.bias import BiasBook, Mean, PairKind
 from phasemend.repair.calibration import Calibration
+from phasemend.repair.filter import LOCKED
 from phasemend.repair.integers import TAIL
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.pairs import Pair, pairs_of
 
 _REVIEW_S = 5.0
-_LEVEL_S = 60.0
-_MIN_LEVEL_SAMPLES = 5
 _USABLE_SIGMA_CYCLES = 0.1
 _PHASE_SIGMA_CYCLES, _CODE_SIGMA_M, _BIAS_SIGMA_CYCLES = 0.008, 0.3, 0.015  # at 45 dB-Hz, for equation 8
 _CODE_APART_M = 3.0  # what equation 6' neglects: the two codes' difference
 _JUNK = 1e-3
-# The columns of a pair's state.
-_ARC, _LEVEL, _NOISE, _COUNT, _COSINE, _SINE, _WEIGHT = range(7)
+_COSINE = 4  # the column of a pair's state at which its bias's sums begin
 
 
 class HalfCycle(NamedTuple):
@@ -44,55 +42,48 @@ class SyntheticPhase:
     def __init__(self, options: RepairOptions, calibration: Calibration, notices: list[Notice]) -> None:
         self._options, self._notices = options, notices
         self.book = BiasBook(calibration)
-        self._slots: dict[Pair, int] = {}
-        self._state = np.zeros((64, 7))
-        self._keys = b""
+        # Every pair that has been seen has a place in this list, and in each of the arrays.
         self._pairs: list[Pair] = []
+        self._pairs_by_key: dict[int, list[tuple[int, int]]] = {}  # its place, and 1 as the target or else -1
+        self._pair_keys, self._terms, self._state = np.zeros((0, 2), np.int64), np.zeros((0, 3)), np.zeros((0, 7))
+        self._keys = b""
+        self.has_pairs = False
         self._recent: dict[tuple[int, int], deque[tuple[float, float]]] = {}
         self._learned_s = self._reviewed_s = -math.inf
-
-    @property
-    def has_pairs(self) -> bool:
-        return bool(self._pairs)
 
     def observe(self, epoch: Epoch, phase_m: Floats, arc: Ints) -> bool:
         """Form this epoch's residuals. `arc` numbers each row's arc. False if there is no pair."""
         if (keys := epoch.key.tobytes()) != self._keys:
             self._keys = keys
             self._lay_out(epoch.key)
-        if not self._pairs:
+        if not self.has_pairs:
             return False
-        self._epoch = epoch
-        self._cycles = cycles = phase_m / epoch.wavelength_m
-        reference_m = epoch.code_m[self._reference]
-        # Equation 6, or 6' where the target has no code.
-        self._apart_m = epoch.code_m[self._target] - reference_m
-        self._residual = cycles[self._target] - cycles[self._reference] - self._lane_cpm * reference_m
-        self._residual -= np.where(np.isnan(self._apart_m), 0, self._target_cpm * self._apart_m)
-        self._arc = arc[self._target] + arc[self._reference]
-        self._now = self._state[self._slot]
-        self._leveled = (self._now[:, _ARC] == self._arc) & (self._now[:, _COUNT] >= _MIN_LEVEL_SAMPLES)
-        self._jump = self._residual - self._now[:, _LEVEL]
+        self._epoch, self._cycles = epoch, phase_m / epoch.wavelength_m
+        self._standing: dict[PairKind, bool] = {}
+        self._odd = _synthetic.observe(
+            self._rows, self._terms, self._state, self._cycles, epoch.code_m, arc,
+            self._options.synthetic_threshold_cycles, _USABLE_SIGMA_CYCLES / 2, self._residuals,
+        )  # fmt: skip
         return True
 
     def observed_shift(self, row: int) -> float:
         """What the phase given to `observe` had been shifted by, in cycles."""
         return float(self._cycles[row] - self._epoch.phase_m[row] / self._epoch.wavelength_m[row])
 
-    def half_slips(self, locked: Flags) -> Ints:
-        """The rows of data signals that moved by an odd half cycle from a pilot, which can't have."""
-        odd = self._pilot & self._leveled & (np.abs(self._jump % 1 - 0.5) < self._options.synthetic_threshold_cycles)
-        if odd.any():
-            odd &= locked[self._target] & locked[self._reference] & (self._now[:, _NOISE] < _USABLE_SIGMA_CYCLES**2 / 4)
-        rows: Ints = self._target[odd]
-        return rows
+    def may_resolve(self, row: int) -> bool:
+        return bool(self._partners(row))
+
+    def half_slips(self, role: Ints) -> list[int]:
+        """The locked rows of data signals that moved by an odd half cycle from a locked pilot, which can't have."""
+        rows = [(int(self._target[at]), self._reference[at]) for at in self._odd]
+        return [target for target, reference in rows if role[target] == role[reference] == LOCKED]
 
     def slip(self, row: int, anchored: Flags) -> tuple[float, float] | None:
         """The row's whole jump in cycles and its variance, from the best partner that stayed locked."""
         offers = [
-            (sign * float(self._jump[at]), max(2 * float(self._now[at, _NOISE]), self._sigma_cycles(at) ** 2))
-            for at, partner, sign in self._partners.get(row, ())
-            if anchored[partner] and self._leveled[at] and math.isfinite(self._jump[at])
+            (sign * float(self._jump[at]), max(2 * float(self._noise[at]), self._sigma_cycles(at) ** 2))
+            for at, partner, sign in self._partners(row)
+            if anchored[partner] and math.isfinite(self._jump[at])
         ]
         return min(offers, key=lambda offer: offer[1], default=None)
 
@@ -101,14 +92,14 @@ class SyntheticPhase:
     ) -> HalfCycle | None:
         """Equations 6 and 7. The row's phase has been continuous, and unshifted, for `steady_s`."""
         options, calls = self._options, []
-        for at, partner, sign in self._partners.get(row, ()):
+        for at, partner, sign in self._partners(row):
             pair = self._pairs[at]
             if not (references[partner] and self._cn0_dbhz(at) >= options.synthetic_min_cn0_dbhz):
                 continue
             bias = self.book.find(pair.kind, pair.target >> 5)
             if bias is None or math.isnan(self._residual[at]) or not self._stands(pair.kind, resolved):
                 continue
-            recent = self._recent.setdefault((int(self._slot[at]), sign), deque())
+            recent = self._recent.setdefault((at, sign), deque())
             recent.append((time_s, sign * (float(self._residual[at]) - bias.bias_cycles)))
             while time_s - recent[0][0] > min(options.synthetic_average_s, steady_s):
                 recent.popleft()
@@ -124,59 +115,61 @@ class SyntheticPhase:
         agreed = len({call.shift_cycles for call in calls}) == 1
         return min(calls, key=lambda call: call.risk) if agreed else None
 
+    def is_due(self, time_s: float) -> bool:
+        """Code errors last, so learning from more than a sample a second gains nothing."""
+        return time_s - self._learned_s >= 0.95
+
     def learn(self, time_s: float, locked: Flags, resolved: Flags) -> None:
         """Follow the residuals of rows that were `locked` as observed, and calibrate on the `resolved` ones."""
-        if time_s - self._learned_s < 0.95:
-            return
         span_s, self._learned_s = min(time_s - self._learned_s, 30), time_s
-        now = self._now
-        use = locked[self._target] & locked[self._reference] & np.isfinite(self._apart_m + self._residual)
-        fresh = now[:, _ARC] != self._arc
-        count = np.where(fresh, 1, now[:, _COUNT] + 1)
-        gain = np.maximum(1 / count, min(span_s / _LEVEL_S, 0.5))
-        now[:, _NOISE] += (np.where(fresh, 0, self._jump**2) - now[:, _NOISE]) * gain
-        now[:, _LEVEL] += self._jump * gain
-        now[:, _ARC], now[:, _COUNT] = self._arc, count
-        sampled = self._samples(resolved)
-        now[:, _COSINE:] *= np.where(sampled, 1 - min(span_s / self._options.calibration_window_s, 0.05), 1)[:, None]
-        angle_rad = math.tau * (self._residual % 1)
-        now[:, _COSINE] += sampled * np.cos(angle_rad)
-        now[:, _SINE] += sampled * np.sin(angle_rad)
-        now[:, _WEIGHT] += sampled
-        self._state[self._slot[use]] = now[use]
+        strong, window_s = self._strong(resolved), self._options.calibration_window_s
+        _synthetic.learn(self._rows, self._state, self._residuals, locked, strong, span_s, window_s)
         if time_s - self._reviewed_s >= _REVIEW_S * (1 if time_s < 60 else 4):
             self._reviewed_s = time_s
             self._review(resolved)
 
     def _review(self, resolved: Flags) -> None:
-        sampled = self._samples(resolved)
-        for kind, members in self._kinds.items():
-            if self._stands(kind, resolved, sampled):
-                sums = self._state[self._slot[members], _COSINE:].tolist()
+        samples, sums = self._samples(resolved), self._state[:, _COSINE:].tolist()
+        kinds: dict[PairKind, list[int]] = {}
+        for at in (self._rows.min(axis=1) >= 0).nonzero()[0].tolist():
+            kinds.setdefault(self._pairs[at].kind, []).append(at)
+        for kind, members in kinds.items():
+            if self._check(kind, samples.get(kind, [])):
                 means = [
                     Mean(self._pairs[at].target >> 5, complex(cosine, sine) / weight, weight)
-                    for at, (cosine, sine, weight) in zip(members, sums, strict=True)
+                    for at in members
+                    for cosine, sine, weight in (sums[at],)
                     if weight
                 ]
                 self.book.refine(kind, means, self._epoch.gpst_ns if self._epoch.week_known else None)
 
-    def _stands(self, kind: PairKind, resolved: Flags, sampled: Flags | None = None) -> bool:
-        sampled = self._samples(resolved) if sampled is None else sampled
-        samples = [(self._pairs[at].target >> 5, float(self._residual[at])) for at in self._kinds[kind] if sampled[at]]
+    def _stands(self, kind: PairKind, resolved: Flags) -> bool:
+        if kind not in self._standing:
+            self._standing[kind] = self._check(kind, self._samples(resolved).get(kind, []))
+        return self._standing[kind]
+
+    def _check(self, kind: PairKind, samples: list[tuple[int, float]]) -> bool:
         if self.book.check(kind, samples):
             return True
-        self._state[[slot for pair, slot in self._slots.items() if pair.kind == kind], _COSINE:] = 0
-        self._now[self._kinds[kind], _COSINE:] = 0
+        self._state[[at for at, pair in enumerate(self._pairs) if pair.kind == kind], _COSINE:] = 0
         name = f"{SYSTEM_NAMES[kind.system]} {kind.target} from {kind.reference}"
         self._notices.append(
             Notice("bias_contradicted", f"resolved signals contradict the bias of {name}; learning it again")
         )
         return False
 
-    def _samples(self, resolved: Flags) -> Flags:
-        strong = resolved & (self._epoch.cn0_dbhz >= self._options.synthetic_min_cn0_dbhz + 2)
-        sampled: Flags = strong[self._target] & strong[self._reference] & np.isfinite(self._apart_m + self._residual)
-        return sampled
+    def _strong(self, resolved: Flags) -> Flags:
+        strong: Flags = resolved & (self._epoch.cn0_dbhz >= self._options.synthetic_min_cn0_dbhz + 2)
+        return strong
+
+    def _samples(self, resolved: Flags) -> dict[PairKind, list[tuple[int, float]]]:
+        """The satellite and residual of each pair that is fit to calibrate on."""
+        strong, residuals = self._strong(resolved), self._residual.tolist()
+        sampled = strong[self._target] & strong[self._reference] & np.isfinite(self._apart_m + self._residual)
+        samples: dict[PairKind, list[tuple[int, float]]] = {}
+        for at in sampled.nonzero()[0].tolist():
+            samples.setdefault(self._pairs[at].kind, []).append((self._pairs[at].target >> 5, residuals[at]))
+        return samples
 
     def _cn0_dbhz(self, at: int) -> float:
         return float(np.minimum(self._epoch.cn0_dbhz[self._target[at]], self._epoch.cn0_dbhz[self._reference[at]]))
@@ -187,24 +180,38 @@ class SyntheticPhase:
         sigma = pair.sigma_cycles(_PHASE_SIGMA_CYCLES * weakness, _CODE_SIGMA_M * weakness, _BIAS_SIGMA_CYCLES)
         return math.hypot(sigma, pair.target_cpm * _CODE_APART_M) if math.isnan(self._apart_m[at]) else sigma
 
+    def _partners(self, row: int) -> list[tuple[int, int, int]]:
+        """The row's pairs, each with its other row, and 1 if this row is the target or else -1."""
+        return [
+            (at, partner, sign)
+            for at, sign in self._pairs_by_key[int(self._epoch.key[row])]
+            if (partner := int(self._rows[at, int(sign > 0)])) >= 0
+        ]
+
     def _lay_out(self, key: Ints) -> None:
-        keys = key.tolist()
-        self._pairs = [pair for _, own in groupby(keys, lambda key: key >> 5) for pair in pairs_of(tuple(own))]
-        if not self._pairs:
-            return
-        self._slot = np.array([self._slots.setdefault(pair, len(self._slots)) for pair in self._pairs])
-        if len(self._slots) > len(self._state):
-            self._state = np.vstack([self._state, np.zeros((len(self._slots), 7))])
-        _, targets, references, pilot, reference_cpm, target_cpm = zip(*self._pairs, strict=True)
-        self._target, self._reference = key.searchsorted(targets), key.searchsorted(references)
-        self._pilot, self._target_cpm = np.array(pilot), np.array(target_cpm)
-        self._lane_cpm = self._target_cpm + reference_cpm
-        self._kinds: dict[PairKind, list[int]] = {}
-        self._partners: dict[int, list[tuple[int, int, int]]] = {}
-        for at, (target, reference) in enumerate(zip(self._target.tolist(), self._reference.tolist(), strict=True)):
-            self._kinds.setdefault(self._pairs[at].kind, []).append(at)
-            self._partners.setdefault(target, []).append((at, reference, 1))
-            self._partners.setdefault(reference, []).append((at, target, -1))
+        """Find each pair's two rows, or -1."""
+        if new := set(key.tolist()).difference(self._pairs_by_key):
+            self._add(new)
+        row_of = np.full(KEY_COUNT, -1, np.int16)
+        row_of[key] = np.arange(len(key))
+        self._rows = row_of.take(self._pair_keys).astype(np.int64)
+        self._target, self._reference = self._rows.T
+        self.has_pairs = bool(((self._target | self._reference) >= 0).any())
+
+    def _add(self, keys: set[int]) -> None:
+        self._pairs_by_key |= {key: [] for key in keys}
+        for satellite in sorted({key >> 5 for key in keys}):
+            own = [key for key in range(satellite << 5, (satellite + 1) << 5) if key in self._pairs_by_key]
+            for pair in pairs_of(own):
+                if pair.target in keys or pair.reference in keys:
+                    self._pairs_by_key[pair.target].append((len(self._pairs), 1))
+                    self._pairs_by_key[pair.reference].append((len(self._pairs), -1))
+                    self._pairs.append(pair)
+        table = np.array([pair[1:] for pair in self._pairs], np.float64).reshape(-1, 5)
+        self._pair_keys, self._terms = table[:, :2].astype(np.int64), table[:, 2:].copy()
+        self._state = np.vstack([self._state, np.zeros((len(table) - len(self._state), 7))])
+        self._residuals = np.empty((len(table), 5))
+        self._residual, self._apart_m, self._jump, self._noise, _ = self._residuals.T
 
 
 def _risk(error_cycles: float, sigma_cycles: float) -> float:

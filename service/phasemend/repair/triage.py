@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from phasemend.repair.arcs import Arcs
 from phasemend.repair.filter import IGNORED, LOCKED
 from phasemend.repair.tracks import Doubt, receiver_flags
@@ -20,7 +18,7 @@ def triage(arcs: Arcs) -> None:
         tracks.close(absent[tracks.open[absent] & (tracks.trusted_s[absent] < arcs.time_s - arcs.options.max_gap_s)])
     arcs.datums.expire(arcs.time_s)
     flags = receiver_flags(epoch)
-    for row in np.flatnonzero(tracks.changed(epoch, flags) & (arcs.role == LOCKED)).tolist():
+    for row in (tracks.changed(epoch, flags) & (arcs.role == LOCKED)).nonzero()[0].tolist():
         _classify(arcs, row, int(flags[row]))
 
 

@@ -1,5 +1,14 @@
 /* Small dense algebra. Matrices are row-major, with `stride` doubles a row. */
 
+static inline double square(double x) { return x * x; }
+static inline double clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
+
+static inline double dot(const double *a, const double *b, int n) {
+    double sum = 0;
+    for (int i = 0; i < n; i++) sum += a[i] * b[i];
+    return sum;
+}
+
 /* Inverts a positive definite matrix in place by the sweep operator. False if it isn't one. */
 static inline bool invert(double *a, int n, int stride) {
     for (int k = 0; k < n; k++) {

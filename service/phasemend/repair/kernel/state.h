@@ -5,6 +5,7 @@
  * A satellite without an orbit has its level predicted from its own past (history.h).
  */
 #include "kernel.h"
+#include "linear.h"
 #include "orbits/view.h"
 
 #define KEY_COUNT (SATELLITE_COUNT * 32)
@@ -88,9 +89,6 @@ typedef struct {
     Satellite satellites[SATELLITE_COUNT];
     Signal signals[KEY_COUNT];
 } Filter;
-
-static inline double square(double x) { return x * x; }
-static inline double clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
 
 /* Samples per learning time, bounded so that neither slow nor fast data learns from too few or too many. */
 static inline double learning_rate(const Filter *f) { return clamp(f->step_s, 0.3, 2) / f->model.learning_s; }
