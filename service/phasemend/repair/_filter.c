@@ -145,23 +145,22 @@ KERNEL(screen) {
 }
 
 /* floats(filter, role, rows, jump_m, cov, facts): each row's jump given the anchors, NaN if nothing ties it to
- * the past, and their covariance. `facts` gets the level's source, the fade in dB, and the shadow and the
- * misfit before the jump. Returns the count of anchoring satellites, and the flicker. */
+ * the past, and their covariance. Returns the count of anchoring satellites, and the flicker. */
 KERNEL(floats) {
     Filter *f = take_filter(call);
     int64_t *role = take_ints(call, f ? f->row_count : 0), *rows = take_ints(call, ANY_LENGTH), n = call->length;
-    double *jump_m = take_floats(call, n), *cov = take_floats(call, n * n), *facts = take_floats(call, 4 * n);
+    double *jump_m = take_floats(call, n), *cov = take_floats(call, n * n);
+    Facts *facts = (Facts *)take_floats(call, n * sizeof(Facts) / sizeof(double));
     if (call->failed) return NULL;
     combine_all(f, role);
     condition_all(f);
-    memset(cov, 0, n * n * sizeof *cov), memset(facts, 0, 4 * n * sizeof *facts);
+    memset(cov, 0, n * n * sizeof *cov), memset(facts, 0, n * sizeof *facts);
     for (int i = 0; i < n; i++) {
         jump_m[i] = NAN, cov[i * n + i] = UNKNOWN_M2;
         if (rows[i] < 0 || rows[i] >= f->row_count || !f->rows[rows[i]].tied) continue;
         const Row *a = &f->rows[rows[i]];
         const Seen *seen = &f->seen[a->seen];
-        facts[4 * i] = seen->source, facts[4 * i + 1] = a->fade_db;
-        facts[4 * i + 2] = a->signal->shadow_db, facts[4 * i + 3] = a->signal->last_sigmas;
+        facts[i] = (Facts){seen->source, a->fade_db, a->signal->shadow_db, a->signal->last_sigmas, a->gap_s};
         if (!seen->source && !seen->locked) continue;
         jump_m[i] = a->level_m - seen->given_m;
         for (int j = 0; j <= i; j++) {
@@ -204,6 +203,7 @@ static void learn_noise(Filter *f) {
         if (seen->source != BY_GEOMETRY) continue;
         double share = 2 * walk_m2ps(f, seen->number) * (f->time_s - s->seen_s) / total_m2;
         double slope = learn(f, &s->walk, (seen->level_m - seen->predicted_m) / sqrt(total_m2), share, m->correlation_gain);
+        s->log_walk = clamp(s->log_walk + rate * m->slow_share * (clamp(slope, -4, 4) - s->log_walk / 20), -2, 3);
         double *log_walk = &f->log_walk[seen->number >> 6];
         *log_walk = clamp(*log_walk + rate * clamp(slope, -4, 4) / 30, -3, 8);
     }

@@ -67,6 +67,12 @@ class Arcs:
         if cause == "silent_slip":
             self.role[row] = MISFIT
 
+    def seek(self, row: int, doubt: Doubt, cause: Cause, reason: str, found: Finding = NOTHING) -> None:
+        """Break the arc, but keep the tie to it, from which the new arc's half cycle may yet follow."""
+        self.emit(row, "flagged", cause, reason, found)
+        self.tracks.start(self.key(row), self.time_s, unresolved=True)
+        doubt.broken = True
+
     def start(self, row: int) -> None:
         """A new arc, with no tie to the one before."""
         epoch, tracks, key = self.epoch, self.tracks, self.key(row)

@@ -67,7 +67,9 @@ class Decision:
             elif self._tracks.unresolved[arcs.key(row)]:
                 arcs.flag(row, "silent_slip", "the phase jumped while its half cycle was unknown")
             elif self._epoch.half_unknown[row]:
-                arcs.flag(row, "silent_slip", "the phase jumped before the receiver had confirmed our repair")
+                doubt = Doubt("lost_lock", self._time_s, self._time_s)
+                arcs.seek(row, doubt, "silent_slip", "the phase jumped before the receiver had confirmed our repair")
+                arcs.doubt(row, doubt)
             else:
                 arcs.doubt(row, Doubt("silent_slip", self._time_s, self._time_s))
 
@@ -158,9 +160,7 @@ class Decision:
                 doubt.announced = True
                 arcs.withheld.append(row)
             case "seek" if not doubt.broken:
-                arcs.emit(row, "flagged", doubt.cause, reason, found)
-                tracks.start(key, self._time_s, unresolved=True)
-                doubt.broken = True
+                arcs.seek(row, doubt, doubt.cause, reason, found)
             case "break" | "contradict":
                 arcs.flag(row, "half_cycle" if outcome == "contradict" else doubt.cause, reason, found)
             case "forget":

@@ -44,6 +44,7 @@ class NoiseModel:
     frailty_chi2: float = 8.0  # the most that being weak or fading counts towards being the outlier
     most_log_scale: float = 4.0  # the most that learning may add to a log variance
     rise_share: float = 0.5  # of `fade_mpdb`, where C/N0 is above its mean
+    slow_share: float = 0.1  # the pace at which a satellite's lasting walk, its clock's, is learned
 
 
 class Facts(NamedTuple):
@@ -51,6 +52,7 @@ class Facts(NamedTuple):
     fade_db: float  # C/N0 less its mean before the jump
     shadow_db: float  # how far the last C/N0 before the jump lay below its recent peak
     last_sigmas: float  # how well the last phase before the jump fitted
+    gap_s: float
 
 
 class Jumps(NamedTuple):
@@ -79,7 +81,7 @@ class PhaseFilter:
     def jumps(self, role: Ints, rows: Ints) -> Jumps:
         """The jumps of these rows since `screen`, given the LOCKED ones."""
         count = len(rows)
-        jump_m, cov_m2, facts = np.empty(count), np.empty((count, count)), np.empty((count, 4))
+        jump_m, cov_m2, facts = np.empty(count), np.empty((count, count)), np.empty((count, len(Facts._fields)))
         anchors, flicker_db = _filter.floats(self._state, role, rows, jump_m, cov_m2, facts)
         return Jumps(jump_m, cov_m2, list(map(Facts._make, facts.tolist())), anchors, flicker_db)
 

@@ -26,7 +26,7 @@ class RepairOptions:
     motion: Motion = "free"
     max_gap_s: float = 30.0  # the longest absence that may be bridged
     max_hold_s: float = 2.0  # how long a returning phase may be withheld
-    failure_rate: float = 0.03  # the accepted chance that a repair is wrong
+    failure_rate: float = 0.05  # the highest chance of being wrong at which a repair is still made
     elevation_mask_deg: float = 5.0  # lower satellites are repaired, but don't help find the motion
     doppler_prior: DopplerPrior = "ublox-patch"
     synthetic_threshold_cycles: float = 0.1  # how far D may lie from a multiple of half a cycle

@@ -1,6 +1,7 @@
 """Which of a satellite's signals can stand in for each other, and the terms of the synthetic phase."""
 
 import math
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ def is_pilot(key: int) -> bool:
     return signal_code(key) in _PILOTS.get(SYSTEM_LETTERS[key >> 11], ())
 
 
-def pairs_of(keys: list[int]) -> tuple[Pair, ...]:
+def pairs_of(keys: Sequence[int]) -> tuple[Pair, ...]:
     """The pairs among one satellite's signals. Either of a pair can serve the other, with B's sign turned."""
     # GLONASS pairs share a carrier, so their channel doesn't matter.
     hz = dict(zip(keys, (LIGHT_MPS / wavelengths_m(np.array(keys), np.zeros(len(keys), int))).tolist(), strict=True))

@@ -22,11 +22,10 @@ _NOISE_CYCLES = 0.2  # a suspect that comes back this close never slipped
 _NOISE_SIGMAS = 2.0
 _HOPEFUL_CYCLES = 0.25  # a coarser estimate won't validate by waiting
 _SEEKING_CYCLES = 0.5
-_WEAK_DBHZ = 35.0  # below this a returning phase may not be in lock yet
+_WEAK_DBHZ = 36.0  # below this a returning phase may not be in lock yet
 _INHERITED = 0.5  # of an unconfirmed repair's risk, by the next one on its arc
 _LOOKS_KEPT = 0.7
-_HALF_CYCLE_LEEWAY = 1.6  # a wrong half cycle on a new arc costs an engine less than false continuity
-_FREE_CLOCK_SHARE = 0.1  # with no arc running on and half cycles unknown, one error is many signals' error
+_FREE_CLOCK_SHARE = 0.05  # with no arc running on and half cycles unknown, one error is many signals' error
 
 
 class Case(NamedTuple):
@@ -102,7 +101,7 @@ def _on_return(doubt: Doubt, found: Finding, case: Case) -> Ruling:
     weak = doubt.cause == "lost_lock" and 0 < case.cn0_dbhz < _WEAK_DBHZ and case.half_unknown and not case.called
     accepted = case.failure_rate * (_FREE_CLOCK_SHARE if case.free_clock and case.half_unknown else 1)
     if doubt.broken:
-        if not weak and found.risk <= accepted * _HALF_CYCLE_LEEWAY:
+        if not weak and found.risk <= accepted:
             return Ruling("resolve", found)
         return Ruling("forget" if case.called or found.sigma_cycles > _SEEKING_CYCLES else "seek", found)
     if not weak and found.risk <= accepted:

@@ -12,7 +12,7 @@ static inline int level_state(const Satellite *s) { return MOTION_STATES + SLOT_
 static inline int state_count(const Filter *f) { return MOTION_STATES + SLOT_STATES * f->slots; }
 
 static double walk_m2ps(const Filter *f, int number) {
-    return f->model.walk_m2ps * exp(f->log_walk[number >> 6] + f->satellites[number].walk.log_scale);
+    return f->model.walk_m2ps * exp(f->log_walk[number >> 6] + f->satellites[number].log_walk + f->satellites[number].walk.log_scale);
 }
 
 static void reset_state(Filter *f, int at, double value, double variance) {

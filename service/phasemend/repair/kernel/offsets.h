@@ -7,7 +7,7 @@
 #define PEAK_DECAY_DBPS 0.05
 
 static void wake_satellite(const Filter *f, Satellite *s) {
-    *s = (Satellite){.generation = s->generation + 1, .seen_s = -INFINITY, .mean_dispersion = 1, .walk = s->walk};
+    *s = (Satellite){.generation = s->generation + 1, .seen_s = -INFINITY, .mean_dispersion = 1, .walk = s->walk, .log_walk = s->log_walk};
     s->iono_m2ps2 = square(f->model.iono_mps);
     s->doppler_m2ps2 = 0.1;
 }

@@ -27,8 +27,13 @@ enum { BY_NOTHING, BY_GEOMETRY, BY_HISTORY, BY_DOPPLER };
 typedef struct {
     double white_m, white_db_per_decade, fade_mpdb, multipath_share, multipath_s;
     double walk_m2ps, drift_mps, drift_m2ps3, drift_per_walk_ps2;
-    double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles, frailty_chi2, most_log_scale, rise_share;
+    double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles, frailty_chi2, most_log_scale, rise_share, slow_share;
 } Model;
+
+/* filter.Facts, field for field. */
+typedef struct {
+    double source, fade_db, shadow_db, last_sigmas, gap_s;
+} Facts;
 
 /* A noise level that is learned from normalised innovations. */
 typedef struct {
@@ -49,6 +54,7 @@ typedef struct {
     double iono_m, iono_common_m, iono_mps, iono_m2ps2, mean_dispersion;
     double gauge_m2;     /* the level's errors at its restarts, added up */
     double multipath_m2; /* in its level */
+    double log_walk;
     Learned walk, history_walk;
     double history[4], history_cov[4][4], doppler_m2ps2;
 } Satellite;
