@@ -15,8 +15,8 @@ from phasemend.repair.integers import Slips, fix, inverse
 _FREE_JUNK = 3e-4
 _JUNK_LOG_ODDS = 8.5
 _SHADOW_PER_DB = 0.02  # the growth of a phase's log variance with the shadow that it was lost in
-_GAP_PER_S = 0.12  # and with a long gap on GLONASS, whose clocks make excursions that no short look foretells
-_LONG_GAP_S = 10.0
+_GAP_PER_S = 0.09  # and with a long gap on GLONASS, whose clocks make excursions that no short look foretells
+_LONG_GAP_S = 8.0
 
 
 class Lattice(NamedTuple):

@@ -25,7 +25,9 @@ _SEEKING_CYCLES = 0.5
 _WEAK_DBHZ = 36.0  # below this a returning phase may not be in lock yet
 _INHERITED = 0.5  # of an unconfirmed repair's risk, by the next one on its arc
 _LOOKS_KEPT = 0.7
-_FREE_CLOCK_SHARE = 0.05  # with no arc running on and half cycles unknown, one error is many signals' error
+_COARSER_SHARE = 0.9  # of the accepted risk: a misfit looks smaller once its sigma has grown
+# With no arc running on, one error is many signals' error. The second share is for an unknown half cycle.
+_FREE_CLOCK_SHARES = (0.6, 0.05)
 
 
 class Case(NamedTuple):
@@ -96,15 +98,16 @@ def _on_suspect(doubt: Doubt, found: Finding, case: Case) -> Ruling:
 
 
 def _on_return(doubt: Doubt, found: Finding, case: Case) -> Ruling:
+    coarser = doubt.looks is not None and found.sigma_cycles > doubt.looks.sigma_cycles
     doubt.looks = _pool(doubt.looks, found)
     found = found._replace(risk=doubt.looks.risk + _INHERITED * case.unconfirmed_risk)
     weak = doubt.cause == "lost_lock" and 0 < case.cn0_dbhz < _WEAK_DBHZ and case.half_unknown and not case.called
-    accepted = case.failure_rate * (_FREE_CLOCK_SHARE if case.free_clock and case.half_unknown else 1)
+    accepted = case.failure_rate * (_FREE_CLOCK_SHARES[case.half_unknown] if case.free_clock else 1)
     if doubt.broken:
         if not weak and found.risk <= accepted:
             return Ruling("resolve", found)
         return Ruling("forget" if case.called or found.sigma_cycles > _SEEKING_CYCLES else "seek", found)
-    if not weak and found.risk <= accepted:
+    if not weak and found.risk <= accepted * (_COARSER_SHARE if coarser else 1):
         return Ruling("mend", found)
     if case.may_wait and (found.sigma_cycles < _HOPEFUL_CYCLES or weak or case.free_clock):
         return Ruling("wait", found)
@@ -122,7 +125,7 @@ def _pool(looks: Looks | None, found: Finding) -> Looks:
         before = looks.log_odds if looks.slip_cycles == found.slip_cycles else -abs(looks.log_odds)
         kept = _LOOKS_KEPT * looks.weight
         log_odds, weight = (log_odds * weight + before * kept) / (weight + kept), weight + kept
-    return Looks(found.slip_cycles, max(found.risk, 1 / (1 + math.exp(log_odds))), log_odds, weight)
+    return Looks(found.slip_cycles, max(found.risk, 1 / (1 + math.exp(log_odds))), log_odds, weight, found.sigma_cycles)
 
 
 def _why_not(found: Finding, case: Case) -> str:

@@ -25,6 +25,7 @@ class Looks(NamedTuple):
     risk: float
     log_odds: float = 0.0  # for it, as a weighted mean
     weight: float = 0.0
+    sigma_cycles: float = 0.0
 
 
 @dataclass(slots=True)
