@@ -6,6 +6,7 @@ from phasemend.repair.tracks import Doubt
 
 CASE = Case(
     failure_rate=0.05,
+    slow=False,
     may_wait=True,
     waited=False,
     alone=True,

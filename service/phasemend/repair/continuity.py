@@ -1,6 +1,7 @@
 """What lies between one epoch and the next: the time step, steps of the clock, and Doppler's sign."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from phasemend.repair import _fit
 from phasemend.repair.doppler import sign_of
 
 MS_M = LIGHT_MPS / 1000
+SLOW_S = 2.5  # the noise model was measured on faster data than this
 _SIGN_CHECK_S = 30.0
 _STEPS_TOLD_S = 60.0  # over a longer step, the ranges' own change could pass for a millisecond
 
@@ -25,6 +27,7 @@ class Step(NamedTuple):
     code_change_m: Floats  # per row; NaN unless the epoch before had the code too
     rate_mps: Floats  # Doppler, where its sign is known
     phase_lag_ms: int  # a step of the clock that code took and phase didn't
+    interval_s: float  # the stream's usual step: dropped epochs don't make it slow
 
 
 def elapsed_ns(before: Epoch, epoch: Epoch) -> int:
@@ -37,6 +40,7 @@ class Continuity:
         self.reversed = np.zeros(len(System), bool)  # the systems whose Doppler comes with the wrong sign
         self._any_reversed = False
         self._time_ns = 0
+        self._steps_s: deque[float] = deque(maxlen=9)
         self._before: Epoch | None = None
         self._row_before = np.zeros(KEY_COUNT, np.int16)
         self._sign_checked_s = -math.inf
@@ -65,12 +69,18 @@ class Continuity:
             change_m = np.where(np.isnan(phase_change_m), code_change_m, phase_change_m + lag_ms * MS_M)
             self._check_sign(epoch, change_m / step_s)
         if before is None:  # its sign can't be told yet
-            return epoch, Step(time_s, step_ns, step_s, step_s, code_change_m, epoch.rate_mps * np.nan, 0)
+            return epoch, Step(time_s, step_ns, step_s, step_s, code_change_m, epoch.rate_mps * np.nan, 0, step_s)
         if self._any_reversed:
             epoch = replace(epoch, rate_mps=np.where(self.reversed[epoch.key >> 11], -epoch.rate_mps, epoch.rate_mps))
+        self._steps_s.append(step_s)
+        sampled_step_s = max(step_s - clock_ms / 1000, step_s / 2)
         return epoch, Step(
-            time_s, step_ns, step_s, max(step_s - clock_ms / 1000, step_s / 2), code_change_m, epoch.rate_mps, lag_ms
+            time_s, step_ns, step_s, sampled_step_s, code_change_m, epoch.rate_mps, lag_ms, self.interval_s
         )
+
+    @property
+    def interval_s(self) -> float:
+        return min(self._steps_s, default=0.0)
 
     def _check_sign(self, epoch: Epoch, change_mps: Floats) -> None:
         """A system with too few satellites to tell follows the rest."""

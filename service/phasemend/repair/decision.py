@@ -4,7 +4,7 @@ import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Flags, Floats
 from phasemend.repair.arcs import Arcs, Memory
-from phasemend.repair.continuity import Step
+from phasemend.repair.continuity import SLOW_S, Step
 from phasemend.repair.datum import band_of
 from phasemend.repair.evidence import Finding, Lattice, weigh
 from phasemend.repair.filter import FLOATING, IGNORED, LOCKED, NEW, SUSPECT
@@ -119,7 +119,8 @@ class Decision:
         epoch, tracks, key = self._epoch, self._tracks, self._arcs.key(row)
         waited_s = self._time_s - doubt.since_s
         return Case(
-            failure_rate=self._failure_rate,
+            failure_rate=self._failure_rate * (1 if called else (SLOW_S / max(self._step.interval_s, SLOW_S)) ** 2),
+            slow=self._step.interval_s > SLOW_S,
             may_wait=doubt.may_wait and waited_s + self._step.step_s <= self._options.max_hold_s + 1e-3,
             waited=waited_s > 0,
             alone=self._suspects == 1,

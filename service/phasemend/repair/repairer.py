@@ -1,6 +1,5 @@
 """Mends one stream's epochs, in order."""
 
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +31,7 @@ class Repairer:
         self._notices: list[Notice] = []
         self._stored = calibration
         self._last: Epoch | None = None
-        self._steps_ns: deque[int] = deque(maxlen=9)
+        self._last_step_ns = 0
         self._limits_seen_s = 0.0
         self._limits_seen: set[str] = set()
         self._limits_told: set[str] = set()
@@ -48,13 +47,12 @@ class Repairer:
             step_ns = elapsed_ns(self._last, epoch)
             if step_ns == 0 and epoch.station_id == self._last.station_id:
                 return None
-            last_step_ns = self._steps_ns[-1] if self._steps_ns else 0
-            longest_ns = max((self._options.max_gap_s + 1) * SECOND_NS, 2.5 * (last_step_ns or step_ns))
+            longest_ns = max((self._options.max_gap_s + 1) * SECOND_NS, 2.5 * (self._last_step_ns or step_ns))
             if epoch.station_id != self._last.station_id:
                 events = self._restart(epoch, "restart", f"the station changed to {epoch.station_id}")
             elif not 0 < step_ns <= longest_ns:
                 events = self._restart(epoch, "time_jump", f"time jumped by {step_ns / SECOND_NS:+.3f} s")
-            self._steps_ns.append(max(step_ns, 0))
+            self._last_step_ns = max(step_ns, 0)
         self._last = epoch
         try:
             mended, decided = self._mend(epoch)
@@ -94,7 +92,7 @@ class Repairer:
     def _limits(self) -> tuple[Notice, ...]:
         if self._last is None:
             return ()
-        step_s = min(self._steps_ns, default=0) / SECOND_NS  # dropped epochs don't make a stream slow
+        step_s = self._continuity.interval_s
         return limits_of(self._last, step_s, self._options, self.geometry, self._memory.synthetic)
 
     def _tell_limits(self, time_s: float) -> None:

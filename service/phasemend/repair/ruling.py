@@ -32,6 +32,7 @@ _FREE_CLOCK_SHARES = (0.6, 0.05)
 
 class Case(NamedTuple):
     failure_rate: float
+    slow: bool  # epochs are seconds apart
     may_wait: bool
     waited: bool
     alone: bool  # no other signal is suspected of a silent slip
@@ -85,7 +86,7 @@ def _on_suspect(doubt: Doubt, found: Finding, case: Case) -> Ruling:
     if case.keeps_slipping:
         return Ruling("break", found, "it keeps slipping the same way, so the model or the signal is bad")
     may_wait = case.may_wait and found.sigma_cycles < _HOPEFUL_CYCLES
-    settled = True
+    settled = not (case.slow and found.slip_cycles)
     if may_wait or case.waited:  # a step stays where it is; a spike or a ramp doesn't
         looks = doubt.looks
         settled = not found.slip_cycles

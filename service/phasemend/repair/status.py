@@ -10,6 +10,7 @@ from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import SYSTEM_NAMES, System, satellite_name
 from phasemend.orbits.geodesy import geodetic, local_axes
 from phasemend.orbits.sky import RANGE, TOWARD
+from phasemend.repair.continuity import SLOW_S
 from phasemend.repair.geometry import Geometry
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.record import Caution
@@ -22,7 +23,6 @@ _EPHEMERIS_MESSAGES = {
     System.QZSS: "1044",
     System.BEIDOU: "1042",
 }
-_SLOW_S = 2.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +84,6 @@ def limits_of(
     if synthetic and synthetic.has_pairs and not synthetic.book.biases():
         message = "no bias is calibrated yet: it takes about 15 s of strong, resolved signals"
         limits.append(Notice("no_calibration", message, warning=False))
-    if step_s > _SLOW_S:
+    if step_s > SLOW_S:
         limits.append(Notice("slow_data", f"epochs are {step_s:g} s apart, so fewer slips validate. Send 1 Hz or more"))
     return tuple(limits)
