@@ -93,6 +93,22 @@ def test_tags_move_onto_the_nominal_rate_and_take_the_ranges_along(interval_ms, 
     assert items[-1].code_m[0] == pytest.approx(RANGE_M - off_ms * LIGHT_MPS / 1000, abs=1e-6)
 
 
+@pytest.mark.parametrize("interval_ms", [7, 25, 33, 35, 49, 67, 83, 99, 101, 124, 143, 333])
+@pytest.mark.parametrize("start_ms", [0, 24, 41])
+def test_any_whole_period_keeps_every_epoch_through_a_clock_step(interval_ms, start_ms):
+    measured_ms = [start_ms + at * interval_ms + (at > 50) for at in range(100)]
+    items = read(rawx(at_ms, block()) for at_ms in measured_ms)
+    steps_ms = np.diff(times_ms(items))
+    assert (len(items), steps_ms.min() > 0) == (100, True)
+    assert abs(steps_ms[5:] - interval_ms).max() <= 1
+    moved_m = (np.array(times_ms(items)) - measured_ms) * LIGHT_MPS / 1000
+    np.testing.assert_allclose([item.code_m[0] for item in items], RANGE_M + moved_m, rtol=0, atol=1e-6)
+
+
+def test_a_log_at_83_ms_keeps_its_rate():
+    assert np.diff(times_ms(read(recording("faults/rawx-every-83-ms.ubx.gz")))).tolist() == [83] * 299
+
+
 def test_a_cold_receivers_empty_epochs_are_left_out():
     cold = ubx(b"\x02\x15", struct.pack("<dH6x", 4, 0))
     assert times_ms(read([cold, rawx(0), rawx(1000, block())])) == [0, 1000]

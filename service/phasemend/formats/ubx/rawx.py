@@ -30,6 +30,8 @@ _BLOCK_SIZE = 32
 _SIG_ID_AT = 22
 _MAX_CPSTDEV_M8, _MAX_CPSTDEV_F9 = 5, 14  # RTKLIB's limits
 _USUAL_GRID_MS = 50  # every common rate from 1 to 20 Hz falls on it
+_CLOCK_STEP_MS = 2  # the receiver steps its clock by a millisecond or two now and then
+_SLOW_MS = 2000
 
 
 def _first_keys() -> Ints:
@@ -48,22 +50,41 @@ class TagGrid:
 
     def __init__(self) -> None:
         self._latest_ns = 0
+        self._rounded_ns = 0
         self._step_ms = 0
         self._interval_ms = 0
 
     def round(self, week_ns: int) -> int:
-        # To 5 ms, since the receiver steps its clock by 1 ms now and then.
-        step_ms = 5 * round((week_ns - self._latest_ns) / (5 * MS_NS))
+        """A later tag always stays later, or its epoch would pass for a repeat."""
+        step_ms = round((week_ns - self._latest_ns) / MS_NS)
+        if step_ms >= _SLOW_MS:  # the clock may step in every one of these
+            step_ms = 5 * round(step_ms / 5)
         if 0 < step_ms == self._step_ms and (not self._interval_ms or step_ms % self._interval_ms):
             self._interval_ms = step_ms
-        self._latest_ns, self._step_ms = week_ns, step_ms
-        if self._interval_ms and not step_ms % self._interval_ms:
-            # Never coarser than this: the ranges move with the tag, and must stay positive.
-            grid_ms = self._interval_ms if self._interval_ms <= 125 else gcd(self._interval_ms, 100)
+        grid_ns = self._grid_ms(step_ms) * MS_NS
+        rounded_ns = (week_ns + grid_ns // 2) // grid_ns * grid_ns
+        if step_ms > 0 and rounded_ns <= self._rounded_ns:
+            rounded_ns = max(round(week_ns / MS_NS) * MS_NS, self._rounded_ns + MS_NS)
+        elif step_ms == 0 and self._latest_ns:
+            rounded_ns = self._rounded_ns
+        self._latest_ns, self._rounded_ns, self._step_ms = week_ns, rounded_ns, step_ms
+        return rounded_ns
+
+    def _grid_ms(self, step_ms: int) -> int:
+        if self._interval_ms and (step_ms <= 0 or _is_multiple(step_ms, self._interval_ms)):
+            interval_ms = self._interval_ms
+        elif not 0 < step_ms <= 125 or _is_multiple(step_ms, _USUAL_GRID_MS):
+            return _USUAL_GRID_MS
         else:
-            grid_ms = _USUAL_GRID_MS if step_ms % _USUAL_GRID_MS == 0 or not 0 < step_ms <= 125 else step_ms
-        grid_ns = grid_ms * MS_NS
-        return (week_ns + grid_ns // 2) // grid_ns * grid_ns
+            interval_ms = step_ms
+        if interval_ms % 5 or 60_000 % interval_ms:
+            return 1  # such a period has no round times to fall on
+        # Never coarser than this: the ranges move with the tag, and must stay positive.
+        return interval_ms if interval_ms <= 125 else gcd(interval_ms, 100)
+
+
+def _is_multiple(step_ms: int, interval_ms: int) -> bool:
+    return (step_ms + _CLOCK_STEP_MS) % interval_ms <= 2 * _CLOCK_STEP_MS
 
 
 class RawxDecoder:
