@@ -6,7 +6,7 @@ output however they are cut into pieces.
 
 from dataclasses import dataclass
 
-from phasemend.formats.items import Item, Relay, Station
+from phasemend.formats.items import Item, NewStation, Relay, Station
 from phasemend.formats.options import InputOptions
 from phasemend.formats.reader import Reader
 from phasemend.formats.rtcm.encoder import encode_epoch
@@ -32,6 +32,7 @@ class Mended:
 
 
 Output = Mended | Relay | Notice
+STATION_CHANGED = "station_changed"  # the code of the notice that goes ahead of a new station's data
 
 
 class Pipeline:
@@ -90,6 +91,9 @@ class Pipeline:
                 outputs.append(item)
             elif isinstance(item, Station):
                 self.repairer.set_receiver(item.receiver)
+            elif isinstance(item, NewStation):
+                self.repairer.change_station(item.reason)
+                outputs.append(Notice(STATION_CHANGED, f"another station has taken over: {item.reason}", warning=False))
             else:
                 self.add_ephemeris(item, live=True)
             outputs += self.repairer.take_notices()

@@ -198,6 +198,6 @@ def test_stale_leap_seconds_are_learned_and_the_tags_kept(order):
 
 
 def test_lost_frames_are_not_taken_for_stale_leap_seconds():
-    frames = [msm("G011C", 0, more=True), msm("R011C", 1000), msm("G011C", 2000, more=True), msm("R011C", 3000)]
-    items = read(frames)
-    assert (times_ms(items), notices(items)) == ([0, 1000, 2000, 3000], [])
+    plan = [(0, 1000), (2000, 3000), *((at_ms, at_ms) for at_ms in range(4000, 9000, 1000))]
+    items = read(msm("G011C", gps_ms, more=True) + msm("R011C", glonass_ms) for gps_ms, glonass_ms in plan)
+    assert (times_ms(items), notices(items)) == ([gps_ms for gps_ms, _ in plan], [])

@@ -18,6 +18,7 @@ _KINDS = {1005: _POSITION, 1006: _POSITION, 1008: 1008, 1033: 1033, 1230: 1230}
 class Announcer:
     def __init__(self, options: BaseOptions) -> None:
         self._options = options
+        self._retired = False
         self._station_id: int | None = None
         self._frames: dict[int, bytes] = {}  # by kind
         self._sent_ns: int | None = None
@@ -34,6 +35,13 @@ class Announcer:
             return Notice("base_overruled", message, warning=kind == _POSITION)
         return None
 
+    def retire(self) -> Notice | None:
+        """The settings describe a station that the stream no longer carries."""
+        first, self._retired = not self._retired, True
+        if first and self._options.describes:
+            return Notice("base_retired", "the station has changed, so the description from [base] is no longer sent")
+        return None
+
     def label(self, epoch: Epoch) -> Epoch:
         """Only a stream with no station ID of its own takes ours: its other messages pass unchanged."""
         if self._options.station_id and epoch.msm_tags is None and _POSITION not in self._yield_ns:
@@ -42,6 +50,8 @@ class Announcer:
 
     def due(self, epoch: Epoch) -> bytes:
         """What goes ahead of this epoch."""
+        if self._retired:
+            return b""
         if epoch.station_id != self._station_id:
             self._station_id, self._sent_ns = epoch.station_id, None
             self._frames = self._encode(epoch.station_id)

@@ -12,7 +12,7 @@ from phasemend.formats.rtcm.encoder import encode_epoch
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import KEY_COUNT
-from phasemend.pipeline import Mended, Output
+from phasemend.pipeline import STATION_CHANGED, Mended, Output
 
 
 class Withholder:
@@ -58,6 +58,8 @@ class Publisher:
                     self._notify(notice)
                 for own in parts:
                     own.append(output.frame)
+            elif output.code == STATION_CHANGED and self._announcer and (notice := self._announcer.retire()):
+                self._notify(notice)
         return dict(zip(self._forms, map(b"".join, parts), strict=True))
 
     def _encode_epoch(self, mended: Mended) -> Iterable[bytes]:

@@ -38,12 +38,15 @@ class Context:
         if satellite >> 6 == System.GLONASS and -7 <= channel <= 6:
             self.channels[satellite] = self.channel_of_slot[satellite & 63] = channel
 
+    def is_news(self, topic: str) -> bool:
+        """True the first time only."""
+        news = topic not in self._said
+        self._said.add(topic)
+        return news
+
     def once(self, code: str, message: str) -> list[Item]:
         """A notice, unless this stream has already had one with its code."""
-        if code in self._said:
-            return []
-        self._said.add(code)
-        return [Notice(code, message)]
+        return [Notice(code, message)] if self.is_news(code) else []
 
     def malformed(self, message: str) -> list[Item]:
         """Count a message that has a good checksum but can't be read."""

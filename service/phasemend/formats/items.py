@@ -21,4 +21,11 @@ class Station:
     receiver: str
 
 
-Item = Epoch | Relay | Station | Notice | Ephemeris
+@dataclass(frozen=True, slots=True)
+class NewStation:
+    """What follows is another station's, although the station ID is the same."""
+
+    reason: str
+
+
+Item = Epoch | Relay | Station | NewStation | Notice | Ephemeris

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phasemend.gnss.epoch import Epoch
+from phasemend.gnss.epoch import Epoch, Flags
 from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import satellite_name, signal_code
 from phasemend.gnss.time import SECOND_NS
@@ -32,6 +32,7 @@ class Repairer:
         self._stored = calibration
         self._last: Epoch | None = None
         self._last_step_ns = 0
+        self._new_station = ""  # why the next epoch is another station's
         self._limits_seen_s = 0.0
         self._limits_seen: set[str] = set()
         self._limits_told: set[str] = set()
@@ -43,17 +44,22 @@ class Repairer:
         events: list[Event] = []
         if not len(epoch.key):
             return replace(epoch, lock_ms=epoch.key), ()
+        new_station, self._new_station = self._new_station, ""
         if self._last is not None:
+            if epoch.station_id != self._last.station_id:
+                new_station = f"the station changed to {epoch.station_id}"
             step_ns = elapsed_ns(self._last, epoch)
-            if step_ns == 0 and epoch.station_id == self._last.station_id:
+            if step_ns == 0 and not new_station:
                 return None
             longest_ns = max((self._options.max_gap_s + 1) * SECOND_NS, 2.5 * (self._last_step_ns or step_ns))
-            if epoch.station_id != self._last.station_id:
-                events = self._restart(epoch, "restart", f"the station changed to {epoch.station_id}")
+            if new_station:
+                events = self._restart(epoch, "restart", new_station)
             elif not 0 < step_ns <= longest_ns:
                 events = self._restart(epoch, "time_jump", f"time jumped by {step_ns / SECOND_NS:+.3f} s")
             self._last_step_ns = max(step_ns, 0)
         self._last = epoch
+        if epoch.retimed:
+            events += self._restart_systems(epoch)
         try:
             mended, decided = self._mend(epoch)
         except Exception as error:  # whatever went wrong, the observations must still go out
@@ -63,6 +69,10 @@ class Repairer:
                 epoch, lost=np.isfinite(epoch.phase_m), half_unknown=half_unknown, lock_ms=0 * epoch.key
             ), tuple(events)
         return mended, (*events, *decided)
+
+    def change_station(self, reason: str) -> None:
+        """Every arc starts anew at the next epoch."""
+        self._new_station = reason
 
     def set_receiver(self, receiver: str) -> None:
         if self._stored.receiver not in (None, receiver):
@@ -115,12 +125,24 @@ class Repairer:
 
     def _restart(self, epoch: Epoch, cause: Cause, reason: str) -> list[Event]:
         """Only calibration survives."""
-        keys = epoch.key[self._memory.tracks.open[epoch.key] & np.isfinite(epoch.phase_m)].tolist()
+        events = self._breaks(epoch, self._memory.tracks.open[epoch.key], cause, reason)
         self._begin(self.calibration())
         self._notices.append(Notice("arcs_restarted", f"{reason}: every arc starts anew"))
+        return events
+
+    def _restart_systems(self, epoch: Epoch) -> list[Event]:
+        """Nothing is mended across a change of time tag, not even a signal that is away just now."""
+        tracks = self._memory.tracks
+        keys = tracks.open.nonzero()[0]
+        keys = keys[np.isin(keys >> 11, epoch.retimed)]
+        tracks.close(keys)
+        return self._breaks(epoch, np.isin(epoch.key, keys), "time_jump", "its system's time tags jumped")
+
+    @staticmethod
+    def _breaks(epoch: Epoch, rows: Flags, cause: Cause, reason: str) -> list[Event]:
         return [
             Event(epoch.gpst_ns, satellite_name(key >> 5), signal_code(key), "flagged", cause, "none", reason)
-            for key in keys
+            for key in epoch.key[rows & np.isfinite(epoch.phase_m)].tolist()
         ]
 
     def _mend(self, received: Epoch) -> tuple[Epoch, list[Event]]:

@@ -10,11 +10,13 @@ from collections import Counter
 import numpy as np
 
 from phasemend.formats.decoder import Context
-from phasemend.formats.items import Item
+from phasemend.formats.items import Item, NewStation
 from phasemend.formats.locks import LockWatch
 from phasemend.formats.rows import empty_rows
 from phasemend.formats.rtcm import _msm
-from phasemend.formats.rtcm.headers import DAY_MS, GLONASS, Header, week_ms_of
+from phasemend.formats.rtcm.handover import Handover
+from phasemend.formats.rtcm.headers import GLONASS, Header, week_ms_of
+from phasemend.formats.rtcm.offsets import Timed
 from phasemend.formats.rtcm.stragglers import Slot, Stragglers
 from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
 from phasemend.gnss.signals import wavelengths_m
@@ -31,7 +33,11 @@ class Assembler:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._locks = LockWatch()
-        self._messages: list[tuple[Header, bytes]] = []
+        self._handover = Handover()
+        self._locks_held = True  # most of them, in every epoch since `watch_locks`
+        self._wary = False
+        self._retimed: set[int] = set()  # systems, until each next has signals in an epoch
+        self._messages: list[Timed] = []
         self._cell_count = 0
         self._day_ms = -1  # of the open epoch, or else the one released last
         self._leap_s = 0
@@ -41,15 +47,19 @@ class Assembler:
         self._stragglers = Stragglers()
         self._late_days_ms: set[int] = set()
 
-    @property
-    def timeouts(self) -> int:
-        """As `Decoder.timeouts`."""
-        return 0 if not self._messages else _SLOW_TIMEOUTS if self._stragglers.slow else 1
+    def timeouts(self, coming: list[Timed]) -> int:
+        """As `Decoder.timeouts`, given the messages that are yet to be added."""
+        if coming:
+            slow = self._stragglers.slow_at(coming[0].day_ms, Counter(one.header.number for one in coming))
+        else:
+            slow = self._stragglers.slow
+        return 0 if not (self._messages or coming) else _SLOW_TIMEOUTS if slow else 1
 
-    def add(self, header: Header, frame: bytes, day_ms: int, leap_s: int) -> list[Item]:
+    def add(self, message: Timed, leap_s: int) -> list[Item]:
+        header, frame, day_ms, _, retimed = message
         cell_count = _msm.count_cells(frame)
-        if cell_count < 0:
-            return self._context.malformed(f"RTCM {header.number} is shorter than its masks announce")
+        if retimed:
+            self._retimed.add(header.system)
         if day_ms in self._released:
             return self._drop_late(header, frame, day_ms, cell_count)
         items: list[Item] = []
@@ -59,13 +69,17 @@ class Assembler:
             self._numbers.clear()
             self._stragglers.begin(day_ms)
         self._leap_s = leap_s
-        self._messages.append((header, frame))
+        self._messages.append(message)
         self._cell_count += cell_count
         if self._stragglers.came(self._slot(header), day_ms, in_turn=not self._cleared):
             items += self._note_late(header, day_ms)
         if len(self._messages) >= _MAX_MESSAGES:
             return items + self.flush()
         return items + self.close(day_ms) if self._cleared or not header.more else items
+
+    def expect(self, day_ms: int) -> list[Item]:
+        """A message of this time has come, and will be added later."""
+        return [] if day_ms == self._day_ms or day_ms in self._released else self.flush()
 
     def close(self, day_ms: int) -> list[Item]:
         """A message of any kind has said that it is its epoch's last."""
@@ -77,16 +91,27 @@ class Assembler:
     def flush(self) -> list[Item]:
         if not self._messages:
             return []
-        messages = sorted(self._messages, key=lambda message: (message[0].system, _PREFERENCE[message[0].msm]))
-        headers, frames = zip(*messages, strict=True)
-        ints, floats, flags = self._unpack(b"".join(frames), self._cell_count)
+        messages = sorted(self._messages, key=lambda one: (one.header.system, _PREFERENCE[one.header.msm]))
+        headers = tuple(one.header for one in messages)
+        ints, floats, flags = self._unpack(b"".join(one.frame for one in messages), self._cell_count)
         self._messages, self._cell_count = [], 0
+        first = not self._released
         self._released[self._day_ms] = ints[0]
         if len(self._released) > _REMEMBERED_EPOCHS:
             del self._released[next(iter(self._released))]
 
-        gpst_ns = self._place(headers)
+        gpst_ns = self._place(messages)
         key, channel, phase_m = ints[0], ints[1], floats[1]
+        items: list[Item] = []
+        lost = self._locks.lost(gpst_ns, key, phase_m, ints[2], ints[3])
+        upset = not first and 2 * np.count_nonzero(lost) > np.count_nonzero(np.isfinite(phase_m))
+        if self._handover.seen(self._day_ms, key, ints[2], ints[3]):
+            items.append(NewStation("the lock times are another receiver's"))
+        elif upset and self._wary:
+            items.append(NewStation("the station's position moved as its locks broke"))
+        self._locks_held, self._wary = self._locks_held and not upset, False
+        retimed = tuple(system for system in sorted(self._retimed) if (key >> 11 == system).any())
+        self._retimed.difference_update(retimed)
         epoch = Epoch(
             gpst_ns=gpst_ns,
             week_known=self._context.calendar.week_known,
@@ -97,24 +122,29 @@ class Assembler:
             phase_m=phase_m,
             rate_mps=floats[2],
             cn0_dbhz=floats[3],
-            lost=self._locks.lost(gpst_ns, key, phase_m, ints[2], ints[3]),
+            lost=np.isfinite(phase_m) if items else lost,
             half_unknown=flags[0],
             half_applied=flags[1],
             station_id=headers[0].station_id,
             msm_tags=headers,
+            retimed=retimed,
         )
         if self._context.calendar.date_overturned:
             self._context.calendar.date_overturned = False
             message = f"the stream's ephemerides contradict the given date, so {to_calendar(gpst_ns):%Y-%m-%d} is used"
-            return [*self._context.once("wrong_date", message), epoch]
-        return [epoch]
+            items += self._context.once("wrong_date", message)
+        return [*items, epoch]
 
-    def forget_times(self) -> None:
-        """GLONASS tags have been read with the wrong leap seconds."""
-        self._messages = [message for message in self._messages if message[0].system != GLONASS]
-        self._released.clear()
-        self._stragglers, self._cleared = Stragglers(), False
-        self._late_days_ms.clear()
+    def watch_locks(self, *, wary: bool) -> bool:
+        """Whether most locks have held since the last call. If `wary`, they must hold in the next epoch too."""
+        held, self._locks_held = self._locks_held, True
+        self._wary |= wary
+        return held
+
+    def forget_receiver(self) -> None:
+        """The times that have come out are kept, so that the old station's late messages are dropped."""
+        self._locks, self._handover, self._stragglers = LockWatch(), Handover(), Stragglers()
+        self._wary = False
 
     def _slot(self, header: Header) -> Slot:
         self._numbers[header.number] += 1
@@ -147,8 +177,9 @@ class Assembler:
         count = _msm.unpack(frames, self._context.channel_of_slot, ints, floats, flags)
         return ints[:, :count], floats[:, :count], flags[:, :count]
 
-    def _place(self, headers: tuple[Header, ...]) -> int:
+    def _place(self, messages: list[Timed]) -> int:
         calendar = self._context.calendar
-        header = next((header for header in headers if header.system != GLONASS), headers[0])
-        week_ms = week_ms_of(header.system, header.tag, self._leap_s)
-        return calendar.place(week_ms * MS_NS) if header.names_day else calendar.place(week_ms % DAY_MS * MS_NS, DAY_NS)
+        best = min(messages, key=lambda one: (one.offset_ms != 0, one.header.system == GLONASS))
+        if best.offset_ms or not best.header.names_day:
+            return calendar.place(best.day_ms * MS_NS, DAY_NS)
+        return calendar.place(week_ms_of(best.header.system, best.header.tag, self._leap_s) * MS_NS)

@@ -1,14 +1,16 @@
 """Sorts RTCM 3 frames: MSM4 to MSM7 become epochs, and the rest is relayed."""
 
 from phasemend.formats.decoder import Context, Decoder
-from phasemend.formats.items import Item
-from phasemend.formats.rtcm import frames
+from phasemend.formats.items import Item, NewStation
+from phasemend.formats.rtcm import _msm, frames
 from phasemend.formats.rtcm.assembler import Assembler
 from phasemend.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES, EphemerisDecoder
-from phasemend.formats.rtcm.headers import DAY_MS, OBSERVATION_MESSAGES, Header, read_header, week_ms_of
-from phasemend.formats.rtcm.leaps import StationLeap
+from phasemend.formats.rtcm.headers import DAY_MS, OBSERVATION_MESSAGES, Header, read_header
 from phasemend.formats.rtcm.legacy import LegacyGate
-from phasemend.formats.rtcm.station import decode_station
+from phasemend.formats.rtcm.offsets import TagOffsets, Timed
+from phasemend.formats.rtcm.site import Site
+from phasemend.formats.rtcm.station import decode_position, decode_station
+from phasemend.gnss.time import MS_NS
 
 
 class RtcmDecoder(Decoder):
@@ -23,11 +25,12 @@ class RtcmDecoder(Decoder):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._ephemerides = EphemerisDecoder(context.calendar)
+        self._site = Site()
         self._start_station(None)
 
     @property
     def timeouts(self) -> int:
-        return self._assembler.timeouts or int(self._legacy.waiting)
+        return self._assembler.timeouts(self._offsets.run) or int(self._legacy.waiting)
 
     def decode(self, frame: bytes) -> list[Item]:
         number, payload = frames.message_number(frame), frames.payload_of(frame)
@@ -36,44 +39,72 @@ class RtcmDecoder(Decoder):
             if header := read_header(number, payload):
                 return self._observations(header, frame)
             return self.context.malformed(f"RTCM {number} is shorter than its header")
-        items = self._legacy.add_other(frame)
+        items = self._position(payload) if number in (1005, 1006) and len(payload) >= 3 else []
+        items += self._legacy.add_other(frame)
         if number in EPHEMERIS_MESSAGES:
             items += self.context.found(self._ephemerides.decode(number, payload))
         elif number == 1033 and (station := decode_station(payload)):
             items.append(station)
-        elif number in (1005, 1006) and len(payload) >= 3:
-            self.context.station_id = int.from_bytes(payload[1:3]) & 0xFFF
         return items
 
     def flush(self) -> list[Item]:
-        return self._legacy.flush() + self._assembler.flush()
+        return self._assemble(self._offsets.end()) + self._legacy.flush() + self._assembler.flush()
 
     def _start_station(self, station_id: int | None) -> None:
         self._station_id = station_id
         self._assembler = Assembler(self.context)
         self._legacy = LegacyGate(self.context)
-        self._leap = StationLeap()
+        self._offsets = TagOffsets(self.context)
+
+    def _position(self, payload: bytes) -> list[Item]:
+        """What goes ahead of a 1005 or 1006: all that is held of the old station, if this is a new one's."""
+        station_id, before_id = int.from_bytes(payload[1:3]) & 0xFFF, self.context.station_id
+        self.context.station_id = station_id
+        items: list[Item] = []
+        if station_id != before_id:
+            self._site = Site()
+            if before_id == self._station_id:
+                items = self.flush()
+        if self._station_id is None and self.context.binary_gpst_ns is not None:
+            self._site.tick(self.context.binary_gpst_ns // MS_NS % DAY_MS)
+        if not (position_m := decode_position(payload)):
+            return items
+        if doubtful := self._site.may_wander_to(position_m):
+            items += self.flush()
+        locks_held = self._assembler.watch_locks(wary=doubtful)
+        if jump_m := self._site.jump_m(position_m, wanders=doubtful and locks_held):
+            items += self.flush()
+            items.append(NewStation(f"the station's position jumped by {jump_m:.2f} m"))
+            self._assembler.forget_receiver()
+            self._legacy, self._offsets = LegacyGate(self.context), TagOffsets(self.context)
+        return items
 
     def _observations(self, header: Header, frame: bytes) -> list[Item]:
         items: list[Item] = []
         if header.station_id != self._station_id:
             items = self.flush()
             self._start_station(header.station_id)
-        expected_s = self.context.calendar.leap_s
-        leap_s = expected_s if self._leap.leap_s is None else self._leap.leap_s
-        self._leap.watch(header, expected_s)
-        if self._leap.leap_s is not None and self._leap.leap_s != leap_s:
-            leap_s = self._leap.leap_s
-            self._assembler.forget_times()
-            if leap_s != expected_s:
-                items += self.context.once(
-                    "leap_seconds",
-                    f"the station's GLONASS time tags use {leap_s} leap seconds, not {expected_s}; they are "
-                    "relayed as they are, so an engine may reject GLONASS",
-                )
-        day_ms = week_ms_of(header.system, header.tag, leap_s) % DAY_MS
-        if header.msm >= 4:
-            return items + self._legacy.add_msm(day_ms) + self._assembler.add(header, frame, day_ms, leap_s)
+        if header.msm < 4:
+            return items + self._unrepairable(header, frame)
+        if _msm.count_cells(frame) < 0:
+            return items + self.context.malformed(f"RTCM {header.number} is shorter than its masks announce")
+        items += self._assemble(self._offsets.add(header, frame))
+        if len(self._offsets.run) == 1:
+            items += self._assembler.expect(self._offsets.run[0].day_ms)
+        return items
+
+    def _unrepairable(self, header: Header, frame: bytes) -> list[Item]:
+        items = [] if header.more else self._assemble(self._offsets.end(cleared=True))
+        day_ms = self._offsets.day_ms(header)
         if not header.more:
+            self._site.tick(day_ms)
             items += self._assembler.close(day_ms)
         return items + self._legacy.add_legacy(header, frame, day_ms)
+
+    def _assemble(self, messages: list[Timed]) -> list[Item]:
+        items = self._offsets.take_notices()
+        for message in messages:
+            items += self._legacy.add_msm(message.day_ms) + self._assembler.add(message, self._offsets.leap_s)
+        if messages:
+            self._site.tick(messages[-1].day_ms)
+        return items

@@ -3,6 +3,7 @@
 A healthy stream has none, and waits for nothing.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 from math import gcd
 
@@ -40,6 +41,13 @@ class Stragglers:
     @property
     def slow(self) -> bool:
         return any(self._habits[slot].slow for slot in self.awaited)
+
+    def slow_at(self, day_ms: int, numbers: Counter[int]) -> bool:
+        """As `slow`, for an epoch that hasn't begun and has so many messages of each number."""
+        return any(
+            habit.slow and habit.is_due(day_ms) and numbers[number] < which
+            for (number, which), habit in self._habits.items()
+        )
 
     def begin(self, day_ms: int) -> None:
         if not self._habits:
