@@ -21,7 +21,7 @@ CASE = Case(
 
 
 def found(float_cycles, risk, sigma_cycles=0.06):
-    return Finding("geometry", round(2 * float_cycles) / 2, risk, float_cycles, sigma_cycles)
+    return Finding("geometry", round(2 * float_cycles) / 2, risk, float_cycles, sigma_cycles, 20)
 
 
 def outcomes(doubt, *findings, **changes):

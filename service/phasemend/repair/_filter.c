@@ -5,6 +5,7 @@
 
 #include "kernel/geometry.h"
 #include "kernel/history.h"
+#include "kernel/proof.h"
 
 #define FLICKER_S 3.0
 #define MAX_RIVALS 8
@@ -56,6 +57,11 @@ static bool jumped(const Filter *f, const Row *row) {
     return seen->source + seen->locked && error_m > f->model.slip_cycles * row->wavelength_m && square(error_m) > 4 * error_m2;
 }
 
+/* A jump that the model can't prove is the model's own miss. The filter then starts over from the phase as it is. */
+static int accuse(const Filter *f, const Row *row) {
+    return accusation(f, row, LENT_SAMPLES) > f->model.accusing_nats ? SUSPECT : MISFIT;
+}
+
 /* An outlier too small to be a slip is noise: it anchors again, with less weight. The rest are suspects. */
 static void judge_outliers(Filter *f, int64_t *role) {
     double excess_m2[MAX_ROWS];
@@ -68,7 +74,7 @@ static void judge_outliers(Filter *f, int64_t *role) {
         double error_m2 = seen->given_m2 + row_m2(row, seen->satellite);
         excess_m2[r] = seen->source + seen->locked ? fmax(square(row->level_m - seen->given_m) / 4 - error_m2, 0) : 0;
         bool unplaced = seen->torn && seen->source && seen->given_m2 > square(row->wavelength_m / 8);
-        if (jumped(f, row) || unplaced || (seen->torn && !seen->source && !seen->locked)) role[r] = SUSPECT;
+        if (jumped(f, row) || unplaced || (seen->torn && !seen->source && !seen->locked)) role[r] = accuse(f, row);
         else cleared[r] = true, rivals += row->seen != last, last = row->seen;
         row->outlier = false;
     }
@@ -79,7 +85,10 @@ static void judge_outliers(Filter *f, int64_t *role) {
         if (!tried) continue;
         combine_all(f, role);
         condition_all(f);
-        for (int r = seen->first; r < seen->end; r++) suspect[r] = cleared[r] && jumped(f, &f->rows[r]), f->rows[r].outlier = false;
+        for (int r = seen->first; r < seen->end; r++) {
+            suspect[r] = cleared[r] && jumped(f, &f->rows[r]) && accuse(f, &f->rows[r]) == SUSPECT;
+            f->rows[r].outlier = false;
+        }
     }
     for (int r = 0; r < f->row_count; r++) {
         if (suspect[r]) role[r] = SUSPECT;
@@ -117,6 +126,9 @@ KERNEL(screen) {
     find_windup(f, phase_m, role);
     FOR_SEEN(seen) {
         seen->source = seen->satellite->slot ? BY_GEOMETRY : BY_NOTHING;
+        combine(f, seen, role);
+        for (Row *row = f->rows + seen->first; row < f->rows + seen->end; row++)
+            row->apart_m = row->tied && seen->locked > (row->weight > 0) ? apart_from_siblings_m(row, seen) : NAN;
         screen_siblings(f, seen, role);
     }
     follow_clock(f, views);
@@ -160,7 +172,7 @@ KERNEL(floats) {
         if (rows[i] < 0 || rows[i] >= f->row_count || !f->rows[rows[i]].tied) continue;
         const Row *a = &f->rows[rows[i]];
         const Seen *seen = &f->seen[a->seen];
-        facts[i] = (Facts){seen->source, a->fade_db, a->signal->shadow_db, a->signal->last_sigmas, a->gap_s};
+        facts[i] = (Facts){seen->source, a->fade_db, a->signal->shadow_db, a->signal->last_sigmas, a->gap_s, accusation(f, a, 0)};
         if (!seen->source && !seen->locked) continue;
         jump_m[i] = a->level_m - seen->given_m;
         for (int j = 0; j <= i; j++) {
@@ -192,7 +204,10 @@ static void learn_noise(Filter *f) {
         for (Row *row = f->rows + seen->first; row < f->rows + seen->end; row++) {
             if (!row->weight) continue;
             double own_m2 = row_m2(row, s), others = (1 - row->weight) / combined_m2;
-            double apart_m = seen->locked > 1 ? (row->level_m - seen->level_m) / (1 - row->weight) : 0;
+            double apart_m = seen->locked > 1 ? apart_from_siblings_m(row, seen) : 0;
+            double stated_m2 = own_m2 - row->excess_m2;
+            if (seen->locked > 1) prove(f, row, BY_SIBLINGS, apart_m, stated_m2 + 1 / others);
+            if (seen->source) prove(f, row, seen->source, row->level_m - seen->predicted_m, stated_m2 + seen->predicted_m2);
             double precision = others + 1 / seen->predicted_m2;
             double error_m = (others * apart_m + (seen->source ? row->level_m - seen->predicted_m : 0) / seen->predicted_m2) / precision;
             double error_m2 = own_m2 - row->excess_m2 + 1 / precision, recent = row->signal->white.recent;
@@ -217,7 +232,9 @@ static void distrust(Filter *f, const Row *row) {
     Satellite *s = seen->satellite;
     row->signal->white.log_scale = fmin(row->signal->white.log_scale + 1, f->model.most_log_scale);
     f->log_white += learning_rate(f) * 4 / (f->seen_count + 4);
+    if (!isnan(row->apart_m)) prove(f, row, BY_SIBLINGS, row->apart_m, 2 * row_m2(row, s));
     if (seen->locked || !row->tied) return;
+    if (seen->source) prove(f, row, seen->source, row->level_m - seen->given_m, row_m2(row, s) + seen->given_m2);
     double drift_m2ps2 = fmin(square((row->level_m - seen->given_m) / row->gap_s), 1);
     s->history_cov[1][1] += drift_m2ps2;
     if (s->slot) f->cov[level_state(s) + DRIFT][level_state(s) + DRIFT] += drift_m2ps2;

@@ -32,6 +32,7 @@ class Finding(NamedTuple):
     risk: float  # that it is wrong
     float_cycles: float
     sigma_cycles: float
+    surprise_nats: float = 0.0
 
 
 NOTHING = Finding("none", math.nan, 1.0, math.nan, math.nan)
@@ -39,7 +40,7 @@ NOTHING = Finding("none", math.nan, 1.0, math.nan, math.nan)
 
 def _junk_chance(cn0_dbhz: float, jumps: Jumps, place: int, free_clock: bool) -> float:
     """The prior chance that a phase is a reflection's, or not yet pulled in, and so says nothing of its slip."""
-    _, fade_db, shadow_db, last_sigmas, _ = jumps.facts[place]
+    _, fade_db, shadow_db, last_sigmas, *_ = jumps.facts[place]
     if free_clock:
         unrest = 1 + (fade_db / 3) ** 2 + (shadow_db / 3) ** 2
         return min(_FREE_JUNK * math.pow(10, (40 - min(45, cn0_dbhz)) / 10) * unrest, 0.5)
@@ -99,5 +100,5 @@ def weigh(
         np.sqrt(np.abs(fixed.variance)) * step,
     )
     for place, *finding in zip(places, methods, *(column.tolist() for column in columns), strict=True):
-        findings[place] = Finding(*finding)
+        findings[place] = Finding(*finding)._replace(surprise_nats=jumps.facts[place].surprise_nats)
     return findings, fixed.open_bands

@@ -17,7 +17,7 @@ LOCKED = 1  # continuous: it anchors the others
 FLOATING = 2  # its jump is wanted
 NEW = 3  # a new arc starts
 SUSPECT = 4  # the receiver says locked, but it jumped
-MISFIT = 5  # a new arc starts after a jump that no slip explains
+MISFIT = 5  # the filter starts over from this phase, after a jump that no slip explains
 SOURCES: tuple[Method, ...] = ("combination", "geometry", "history", "combination")
 
 
@@ -45,6 +45,7 @@ class NoiseModel:
     most_log_scale: float = 4.0  # the most that learning may add to a log variance
     rise_share: float = 0.5  # of `fade_mpdb`, where C/N0 is above its mean
     slow_share: float = 0.1  # the pace at which a satellite's lasting walk, its clock's, is learned
+    accusing_nats: float = 3.5  # the surprise at which a locked phase is suspected
 
 
 class Facts(NamedTuple):
@@ -53,6 +54,7 @@ class Facts(NamedTuple):
     shadow_db: float  # how far the last C/N0 before the jump lay below its recent peak
     last_sigmas: float  # how well the last phase before the jump fitted
     gap_s: float
+    surprise_nats: float  # how unlike the model's record on this signal the jump is
 
 
 class Jumps(NamedTuple):

@@ -20,6 +20,8 @@ Outcome = Literal[
 PRECISE_CYCLES = 0.12
 _NOISE_CYCLES = 0.2  # a suspect that comes back this close never slipped
 _NOISE_SIGMAS = 2.0
+_LARGEST_SILENT_CYCLES = 200
+_MOVING_NATS = 8.5  # the surprise at which a locked phase may be moved, and not merely broken
 _HOPEFUL_CYCLES = 0.25  # a coarser estimate won't validate by waiting
 _SEEKING_CYCLES = 0.5
 _WEAK_DBHZ = 36.0  # below this a returning phase may not be in lock yet
@@ -83,6 +85,10 @@ def _on_suspect(doubt: Doubt, found: Finding, case: Case) -> Ruling:
         noise = case.alone and not case.waited and abs(found.float_cycles) < _NOISE_SIGMAS * found.sigma_cycles
     if noise:
         return Ruling("mend", found._replace(slip_cycles=0.0, risk=0.0))
+    if not case.waited:
+        doubt.surprise_nats = found.surprise_nats
+    if abs(found.slip_cycles) > _LARGEST_SILENT_CYCLES:
+        return Ruling("break", found, "the jump is too large for a slip under lock")
     if case.keeps_slipping:
         return Ruling("break", found, "it keeps slipping the same way, so the model or the signal is bad")
     may_wait = case.may_wait and found.sigma_cycles < _HOPEFUL_CYCLES
@@ -93,6 +99,8 @@ def _on_suspect(doubt: Doubt, found: Finding, case: Case) -> Ruling:
         if looks and found.slip_cycles == looks.slip_cycles and found.risk < 0.2:
             found, settled = found._replace(risk=min(found.risk, looks.risk)), True
     doubt.looks = Looks(found.slip_cycles, found.risk)
+    if settled and found.slip_cycles and doubt.surprise_nats < _MOVING_NATS:
+        return Ruling("break", found, "the model hasn't proved itself on this signal")
     if settled and found.risk <= case.failure_rate:
         return Ruling("mend", found)
     return Ruling("wait", found) if may_wait else Ruling("break", found, _why_not(found, case))

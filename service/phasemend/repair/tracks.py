@@ -40,6 +40,7 @@ class Doubt:
     broken: bool = False  # the phase goes out unresolved on a new arc, and only its half cycle is still sought
     announced: bool = False
     looks: Looks | None = None
+    surprise_nats: float = 0.0  # of a silent slip, when it was first seen
 
 
 def receiver_flags(epoch: Epoch) -> Ints:

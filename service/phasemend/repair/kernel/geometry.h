@@ -28,6 +28,7 @@ static void reset_level(Filter *f, const Satellite *s, double variance_m2) {
 static void join_geometry(Filter *f, int number, const View *view) {
     Satellite *s = &f->satellites[number];
     f->slot_satellite[f->slots] = number, s->slot = ++f->slots;
+    s->model_rate_mps = view->rate_mps;
     reset_state(f, level_state(s) + DRIFT, 0, square(f->model.drift_mps) + square(view->doubt_mps));
 }
 
@@ -58,6 +59,12 @@ static void predict_geometry(Filter *f, const View *views, const View *before, c
     int n = state_count(f);
     double dt = f->step_s;
     for (int k = 0; k < 4; k++) reset_state(f, k, 0, 0);
+    /* A new ephemeris or position changes the modelled rate, and the drift that was learned is the old model's. */
+    for (int slot = 0; slot < f->slots; slot++) {
+        int number = f->slot_satellite[slot], drift = slot_state(slot) + DRIFT;
+        f->cov[drift][drift] += square(before[number].rate_mps - f->satellites[number].model_rate_mps);
+        f->satellites[number].model_rate_mps = views[number].rate_mps;
+    }
     double keep = exp(-dt / m->multipath_s);
     for (int at = MOTION_STATES; at < n; at += SLOT_STATES) {
         advance_slot(&f->mean[at], 1, dt, keep);

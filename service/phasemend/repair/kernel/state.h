@@ -21,19 +21,25 @@ enum { LEVEL, DRIFT, MULTIPATH, SLOT_STATES };
 
 /* As filter.py names them. */
 enum { IGNORED, LOCKED, FLOATING, NEW, SUSPECT, MISFIT };
-enum { BY_NOTHING, BY_GEOMETRY, BY_HISTORY, BY_DOPPLER };
+enum { BY_NOTHING, BY_GEOMETRY, BY_HISTORY, BY_DOPPLER, SOURCE_COUNT };
+enum { BY_SIBLINGS = BY_NOTHING }; /* where no model predicts a satellite, its other signals still do */
 
 /* filter.NoiseModel, field for field. */
 typedef struct {
     double white_m, white_db_per_decade, fade_mpdb, multipath_share, multipath_s;
     double walk_m2ps, drift_mps, drift_m2ps3, drift_per_walk_ps2;
-    double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles, frailty_chi2, most_log_scale, rise_share, slow_share;
+    double iono_mps, iono_m2ps3, learning_s, forgetting_s, correlation_gain, outlier_sigmas, slip_cycles, frailty_chi2, most_log_scale, rise_share, slow_share, accusing_nats;
 } Model;
 
 /* filter.Facts, field for field. */
 typedef struct {
-    double source, fade_db, shadow_db, last_sigmas, gap_s;
+    double source, fade_db, shadow_db, last_sigmas, gap_s, surprise_nats;
 } Facts;
+
+/* One model's record on one signal. */
+typedef struct {
+    double samples, precision, error_m2, last_m, lagged_m2, step_s, updated_s;
+} Proof;
 
 /* A noise level that is learned from normalised innovations. */
 typedef struct {
@@ -45,6 +51,7 @@ typedef struct {
     double iono_m, iono_common_m, gauge_m2, windup_cycles2; /* the running totals when it was last updated */
     double cn0_dbhz, peak_dbhz, shadow_db, cn0_s, last_sigmas;
     Learned white;
+    Proof proofs[SOURCE_COUNT];
     int64_t generation; /* the offset holds while this equals the satellite's */
 } Signal;
 
@@ -55,6 +62,7 @@ typedef struct {
     double gauge_m2;     /* the level's errors at its restarts, added up */
     double multipath_m2; /* in its level */
     double log_walk;
+    double model_rate_mps; /* the modelled range rate at the last epoch */
     Learned walk, history_walk;
     double history[4], history_cov[4][4], doppler_m2ps2;
 } Satellite;
@@ -66,6 +74,7 @@ typedef struct {
     bool tied, outlier;
     double wavelength_m, dispersion, gap_s, cn0_dbhz, fade_db, shadow_db;
     double offset_m, offset_m2, growth_m2, white_m2, multipath_m2, excess_m2, weight;
+    double apart_m; /* from its siblings, before any was set aside; NaN without one */
     double level_m; /* the satellite's level as this signal gives it */
 } Row;
 
@@ -84,6 +93,7 @@ typedef struct {
     Model model;
     double time_s, step_s, max_gap_s;
     double log_white, log_walk[8];
+    Proof proofs[SOURCE_COUNT]; /* each model's record on all signals */
     double log_multipath, flicker_db, restless_until_s;
     double windup_cycles, windup_cycles2, windup_step, windup_step2, windup_prior2, windup_cycles2ps;
     int64_t epochs, slots, slot_satellite[MAX_SLOTS];
