@@ -234,7 +234,10 @@ static void distrust(Filter *f, const Row *row) {
     f->log_white += learning_rate(f) * 4 / (f->seen_count + 4);
     if (!isnan(row->apart_m)) prove(f, row, BY_SIBLINGS, row->apart_m, 2 * row_m2(row, s));
     if (seen->locked || !row->tied) return;
-    if (seen->source) prove(f, row, seen->source, row->level_m - seen->given_m, row_m2(row, s) + seen->given_m2);
+    Row step = *row; /* a suspect was held for some steps, over which its miss is spread */
+    step.gap_s = f->step_s;
+    double step_miss_m = (row->level_m - seen->given_m) * f->step_s / row->gap_s;
+    if (seen->source) prove(f, &step, seen->source, step_miss_m, row_m2(row, s) + seen->given_m2);
     double drift_m2ps2 = fmin(square((row->level_m - seen->given_m) / row->gap_s), 1);
     s->history_cov[1][1] += drift_m2ps2;
     if (s->slot) f->cov[level_state(s) + DRIFT][level_state(s) + DRIFT] += drift_m2ps2;
