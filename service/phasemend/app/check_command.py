@@ -27,8 +27,8 @@ from phasemend.app.views.timeline import step_ns
 from phasemend.gnss.signals import SYSTEM_LETTERS, SYSTEM_NAMES, signal_code
 from phasemend.gnss.time import SECOND_NS
 from phasemend.repair.options import RepairOptions
-from phasemend.repair.pairs import pairs_of
 from phasemend.repair.status import RepairStatus
+from phasemend.repair.synthetic.pairs import pairs_of
 
 # A second reader takes nothing from the first. Elsewhere it would take the port, the bytes or the caster's login.
 _SHAREABLE = ("tcpcli", "file")

@@ -1,6 +1,6 @@
 /* Two steps that numpy is slow at on small arrays. */
 #include "kernel.h"
-#include "kernel/linear.h"
+#include "repair/linear.h"
 
 #define MAX_ROWS 512
 

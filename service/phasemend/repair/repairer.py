@@ -9,18 +9,18 @@ from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import satellite_name, signal_code
 from phasemend.gnss.time import SECOND_NS
 from phasemend.orbits.navigation import Navigation
-from phasemend.repair.arcs import Memory
 from phasemend.repair.calibration import Calibration
-from phasemend.repair.continuity import MS_M, Continuity, Step, elapsed_ns
-from phasemend.repair.decision import Decision
 from phasemend.repair.events import Cause, Event
-from phasemend.repair.filter import PhaseFilter
-from phasemend.repair.geometry import Geometry
+from phasemend.repair.geometry.antenna import Geometry
+from phasemend.repair.geometry.filter import PhaseFilter
 from phasemend.repair.options import RepairOptions
-from phasemend.repair.record import Record
+from phasemend.repair.policy.arcs import Memory
+from phasemend.repair.policy.audit import Record
+from phasemend.repair.policy.decision import Decision
 from phasemend.repair.status import RepairStatus, limits_of, satellites_of
-from phasemend.repair.synthetic import SyntheticPhase
-from phasemend.repair.tracks import Tracks
+from phasemend.repair.synthetic.phase import SyntheticPhase
+from phasemend.repair.tracks.steps import MS_M, Continuity, Step, elapsed_ns
+from phasemend.repair.tracks.table import Tracks
 
 _LIMITS_S = 30.0
 

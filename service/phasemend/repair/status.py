@@ -10,11 +10,11 @@ from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import SYSTEM_NAMES, System, satellite_name
 from phasemend.orbits.geodesy import geodetic, local_axes
 from phasemend.orbits.sky import RANGE, TOWARD
-from phasemend.repair.continuity import SLOW_S
-from phasemend.repair.geometry import Geometry
+from phasemend.repair.geometry.antenna import Geometry
 from phasemend.repair.options import RepairOptions
-from phasemend.repair.record import Caution
-from phasemend.repair.synthetic import SyntheticPhase
+from phasemend.repair.policy.audit import Caution
+from phasemend.repair.synthetic.phase import SyntheticPhase
+from phasemend.repair.tracks.steps import SLOW_S
 
 _EPHEMERIS_MESSAGES = {
     System.GPS: "1019",

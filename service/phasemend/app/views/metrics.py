@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 from phasemend.app.views.documents import Document
 from phasemend.app.views.status import Status
 from phasemend.app.views.watch import LATENCY_EDGES_S, Watch
-from phasemend.repair.record import Caution
+from phasemend.repair.policy.audit import Caution
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Floats, Ints
-from phasemend.repair import _filter
-from phasemend.repair.continuity import Step
 from phasemend.repair.events import Method
-from phasemend.repair.geometry import Prediction
+from phasemend.repair.geometry import _filter
+from phasemend.repair.geometry.antenna import Prediction
+from phasemend.repair.tracks.steps import Step
 
 # What a row is to the filter in one epoch.
 IGNORED = 0

@@ -7,15 +7,15 @@ import numpy as np
 
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.signals import satellite_name, signal_code
-from phasemend.repair.continuity import Step
-from phasemend.repair.datum import OpenDatums
 from phasemend.repair.events import Action, Cause, Event
-from phasemend.repair.evidence import NOTHING, Finding
-from phasemend.repair.filter import FLOATING, LOCKED, MISFIT, NEW, PhaseFilter
+from phasemend.repair.geometry.filter import FLOATING, LOCKED, MISFIT, NEW, PhaseFilter
 from phasemend.repair.options import RepairOptions
-from phasemend.repair.record import Record
-from phasemend.repair.synthetic import SyntheticPhase
-from phasemend.repair.tracks import Doubt, Tracks
+from phasemend.repair.policy.audit import Record
+from phasemend.repair.policy.datum import OpenDatums
+from phasemend.repair.policy.evidence import NOTHING, Finding
+from phasemend.repair.synthetic.phase import SyntheticPhase
+from phasemend.repair.tracks.steps import Step
+from phasemend.repair.tracks.table import Doubt, Tracks
 
 
 @dataclass

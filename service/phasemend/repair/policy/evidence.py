@@ -7,10 +7,10 @@ import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Ints
 from phasemend.gnss.signals import System
-from phasemend.repair.datum import band_of
 from phasemend.repair.events import Method
-from phasemend.repair.filter import SOURCES, Facts, Jumps
-from phasemend.repair.integers import Slips, fix, inverse
+from phasemend.repair.geometry.filter import SOURCES, Facts, Jumps
+from phasemend.repair.integers.search import Slips, fix, inverse
+from phasemend.repair.policy.datum import band_of
 
 _FREE_JUNK = 3e-4
 _JUNK_LOG_ODDS = 8.5

@@ -1,10 +1,10 @@
 /* Predicts the antenna's displacement and the clock's change over one step, and learns how well it does.
  * Vectors hold ECEF x, y and z, then the clock, in metres or metres a second. */
 #include "kernel.h"
-#include "kernel/linear.h"
+#include "repair/linear.h"
 #include "orbits/view.h"
 
-#include "kernel/doppler.h"
+#include "doppler.h"
 
 #define LEARNING_S 30.0
 #define SLOPE 0.02      /* Carcanague's section 3.2: a land vehicle's vertical speed as a share of its speed */

@@ -3,16 +3,16 @@
 import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Flags, Floats
-from phasemend.repair.arcs import Arcs, Memory
-from phasemend.repair.continuity import SLOW_S, Step
-from phasemend.repair.datum import band_of
-from phasemend.repair.evidence import Finding, Lattice, weigh
-from phasemend.repair.filter import FLOATING, IGNORED, LOCKED, NEW, SUSPECT
-from phasemend.repair.geometry import Prediction
-from phasemend.repair.ruling import PRECISE_CYCLES, Case, Ruling, rule
-from phasemend.repair.synthetic import HalfCycle, SyntheticPhase
-from phasemend.repair.tracks import WIDEST_APART_M, Doubt
-from phasemend.repair.triage import triage
+from phasemend.repair.geometry.antenna import Prediction
+from phasemend.repair.geometry.filter import FLOATING, IGNORED, LOCKED, NEW, SUSPECT
+from phasemend.repair.policy.arcs import Arcs, Memory
+from phasemend.repair.policy.datum import band_of
+from phasemend.repair.policy.evidence import Finding, Lattice, weigh
+from phasemend.repair.policy.ruling import PRECISE_CYCLES, Case, Ruling, rule
+from phasemend.repair.policy.triage import triage
+from phasemend.repair.synthetic.phase import HalfCycle, SyntheticPhase
+from phasemend.repair.tracks.steps import SLOW_S, Step
+from phasemend.repair.tracks.table import WIDEST_APART_M, Doubt
 
 _FEW_SUSPECTS = 6
 

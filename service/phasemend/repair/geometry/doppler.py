@@ -1,9 +1,8 @@
-"""How far to trust Doppler, and which way round it comes."""
+"""How far to trust Doppler."""
 
 import numpy as np
 
 from phasemend.gnss.epoch import Floats
-from phasemend.repair import _fit
 from phasemend.repair.options import DopplerPrior
 
 # Carcanague's tables 1 to 3, in cm/s. Rows are 3 m/s of speed from 0, columns 3 dB-Hz of C/N0 from 33.
@@ -34,11 +33,3 @@ def sigma_table_mps(prior: DopplerPrior) -> Floats:
     columns = np.clip((cn0_dbhz - 33) // 3, 0, 5)
     sigma_mps: Floats = np.array(_TABLES_CMPS[prior]).take(columns, axis=1) / 100 * below_table
     return sigma_mps
-
-
-def sign_of(rate_mps: Floats, change_mps: Floats) -> int:
-    """1 if the rates follow the change of phase or code, -1 if they oppose it, and 0 if it can't be told."""
-    if np.count_nonzero(np.isfinite(rate_mps + change_mps)) < 3:
-        return 0
-    same, opposed = (_fit.middle(np.abs(d - _fit.middle(d))) for d in (change_mps - rate_mps, change_mps + rate_mps))
-    return 1 if opposed > 10 * same + 10 else -1 if same > 10 * opposed + 10 else 0

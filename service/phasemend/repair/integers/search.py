@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from phasemend.gnss.epoch import Flags, Floats, Ints
-from phasemend.repair import _fit, _integers
+from phasemend.repair import _fit
+from phasemend.repair.integers import _integers
 
 TAIL = 8.0  # degrees of freedom of the errors' Student distribution
 _WORK = 400_000  # search steps an epoch, which bounds its time

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasemend.gnss.signals import LIGHT_MPS, SYSTEM_LETTERS, signal_code, wavelengths_m
-from phasemend.repair.bias import PairKind
+from phasemend.repair.synthetic.bias import PairKind
 
 _WIDEST_HZ = 100e6  # the patent's limit; E1 from E5a, at 399 MHz, is too noisy for one epoch
 # Signals without navigation bits, on which a receiver has no half cycle to lose.

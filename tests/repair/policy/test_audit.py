@@ -1,4 +1,4 @@
-from phasemend.repair.record import Record
+from phasemend.repair.policy.audit import Record
 
 ASKED = 0.05
 

@@ -1,11 +1,11 @@
 /* The filter's state, which lives in one zeroed numpy buffer, and one epoch's rows.
  *
  * A signal's phase in metres is its satellite's level plus its own offset. Offsets are tracked per satellite
- * (offsets.h), so the one dense filter (geometry.h) has three states a satellite however many signals it has.
+ * (offsets.h), so the one dense filter (levels.h) has three states a satellite however many signals it has.
  * A satellite without an orbit has its level predicted from its own past (history.h).
  */
 #include "kernel.h"
-#include "linear.h"
+#include "repair/linear.h"
 #include "orbits/view.h"
 
 #define KEY_COUNT (SATELLITE_COUNT * 32)

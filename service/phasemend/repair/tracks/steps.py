@@ -11,7 +11,6 @@ from phasemend.gnss.epoch import Epoch, Floats
 from phasemend.gnss.signals import KEY_COUNT, LIGHT_MPS, System
 from phasemend.gnss.time import SECOND_NS, WEEK_NS, nearest
 from phasemend.repair import _fit
-from phasemend.repair.doppler import sign_of
 
 MS_M = LIGHT_MPS / 1000
 SLOW_S = 2.5  # the noise model was measured on faster data than this
@@ -94,3 +93,11 @@ class Continuity:
 def _whole_ms(change_m: Floats) -> int:
     middle_m = _fit.middle(change_m)
     return round(middle_m / MS_M) if math.isfinite(middle_m) else 0
+
+
+def sign_of(rate_mps: Floats, change_mps: Floats) -> int:
+    """1 if the rates follow the change of phase or code, -1 if they oppose it, and 0 if it can't be told."""
+    if np.count_nonzero(np.isfinite(rate_mps + change_mps)) < 3:
+        return 0
+    same, opposed = (_fit.middle(np.abs(d - _fit.middle(d))) for d in (change_mps - rate_mps, change_mps + rate_mps))
+    return 1 if opposed > 10 * same + 10 else -1 if same > 10 * opposed + 10 else 0

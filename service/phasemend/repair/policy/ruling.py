@@ -3,8 +3,8 @@
 import math
 from typing import Literal, NamedTuple
 
-from phasemend.repair.evidence import Finding
-from phasemend.repair.tracks import Doubt, Looks
+from phasemend.repair.policy.evidence import Finding
+from phasemend.repair.tracks.table import Doubt, Looks
 
 Outcome = Literal[
     "mend",

@@ -6,10 +6,10 @@ import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Floats
 from phasemend.orbits.sky import TRUSTED_DOUBT_MPS
-from phasemend.repair import _motion
-from phasemend.repair.continuity import Step
-from phasemend.repair.doppler import sigma_table_mps
+from phasemend.repair.geometry import _motion
+from phasemend.repair.geometry.doppler import sigma_table_mps
 from phasemend.repair.options import RepairOptions
+from phasemend.repair.tracks.steps import Step
 
 _KINDS = ("free", "land", "static")
 

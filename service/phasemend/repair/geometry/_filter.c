@@ -1,11 +1,11 @@
 /* The phase filter's entry points. Each epoch is `screen`, then perhaps `floats`, then `update`. */
-#include "kernel/state.h"
+#include "state.h"
 
-#include "kernel/offsets.h"
+#include "offsets.h"
 
-#include "kernel/geometry.h"
-#include "kernel/history.h"
-#include "kernel/proof.h"
+#include "levels.h"
+#include "history.h"
+#include "proof.h"
 
 #define FLICKER_S 3.0
 #define MAX_RIVALS 8

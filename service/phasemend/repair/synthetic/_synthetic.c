@@ -1,6 +1,6 @@
 /* The synthetic phase's work on every pair at every epoch. synthetic.py has the method. */
 #include "kernel.h"
-#include "kernel/linear.h"
+#include "repair/linear.h"
 
 #define LEVEL_S 60.0
 #define MIN_LEVEL_SAMPLES 5

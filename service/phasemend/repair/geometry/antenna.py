@@ -11,9 +11,9 @@ from phasemend.orbits.geodesy import geodetic, local_axes
 from phasemend.orbits.navigation import Navigation
 from phasemend.orbits.position import locate
 from phasemend.orbits.sky import Sky, empty_views
-from phasemend.repair.continuity import Step
-from phasemend.repair.motion import MotionModel
+from phasemend.repair.geometry.motion import MotionModel
 from phasemend.repair.options import RepairOptions
+from phasemend.repair.tracks.steps import Step
 
 _REVIEW_S = 10.0  # how often ephemerides, the code position and the troposphere are renewed
 _FAR_M = 100.0

@@ -14,18 +14,18 @@ import numpy as np
 from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
 from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import KEY_COUNT, SYSTEM_NAMES
-from phasemend.repair import _synthetic
-from phasemend.repair.bias import BiasBook, Mean, PairKind
 from phasemend.repair.calibration import Calibration
-from phasemend.repair.filter import LOCKED
-from phasemend.repair.integers import TAIL
+from phasemend.repair.geometry.filter import LOCKED
 from phasemend.repair.options import RepairOptions
-from phasemend.repair.pairs import Pair, pairs_of
+from phasemend.repair.synthetic import _synthetic
+from phasemend.repair.synthetic.bias import BiasBook, Mean, PairKind
+from phasemend.repair.synthetic.pairs import Pair, pairs_of
 
 _REVIEW_S = 5.0
 _USABLE_SIGMA_CYCLES = 0.1
 _PHASE_SIGMA_CYCLES, _CODE_SIGMA_M, _BIAS_SIGMA_CYCLES = 0.008, 0.3, 0.015  # at 45 dB-Hz, for equation 8
 _CODE_APART_M = 3.0  # what equation 6' neglects: the two codes' difference
+TAIL = 8.0  # degrees of freedom of D's Student distribution
 _JUNK = 1e-3
 _COSINE = 4  # the column of a pair's state at which its bias's sums begin
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from phasemend.repair.integers import nearest
+from phasemend.repair.integers.search import nearest
 
 
 def problem(seed, size, spread=1.0, own=0.15):

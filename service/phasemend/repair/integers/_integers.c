@@ -1,6 +1,6 @@
 /* The integer search, and the chance that its answer is wrong. Values are in steps of each signal's lattice. */
 #include "kernel.h"
-#include "kernel/lambda.h"
+#include "lambda.h"
 
 #define MAX_BLOCK 8 /* signals of one satellite that are weighed together */
 #define BLOCK_CANDIDATES 12

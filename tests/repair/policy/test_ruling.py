@@ -1,8 +1,8 @@
 import pytest
 
-from phasemend.repair.evidence import NOTHING, Finding
-from phasemend.repair.ruling import Case, rule
-from phasemend.repair.tracks import Doubt
+from phasemend.repair.policy.evidence import NOTHING, Finding
+from phasemend.repair.policy.ruling import Case, rule
+from phasemend.repair.tracks.table import Doubt
 
 CASE = Case(
     failure_rate=0.05,

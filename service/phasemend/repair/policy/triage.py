@@ -2,9 +2,9 @@
 
 import math
 
-from phasemend.repair.arcs import Arcs
-from phasemend.repair.filter import IGNORED, LOCKED
-from phasemend.repair.tracks import Doubt, receiver_flags
+from phasemend.repair.geometry.filter import IGNORED, LOCKED
+from phasemend.repair.policy.arcs import Arcs
+from phasemend.repair.tracks.table import Doubt, receiver_flags
 
 _APPLIED_CYCLES = -0.5  # what a receiver's own half-cycle shift adds to its phase
 _YOUNG_S = 2.5

@@ -1,0 +1,1 @@
+"""LAMBDA, and the chance that its answer is wrong."""

@@ -1,0 +1,1 @@
+"""What becomes of each signal: mend, hold or break. The methods only offer evidence, and this decides."""

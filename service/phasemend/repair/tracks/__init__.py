@@ -1,0 +1,1 @@
+"""Arcs, lock time, the receiver's flags, and steps of time."""
