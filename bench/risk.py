@@ -11,7 +11,6 @@ from random import Random
 import numpy as np
 from matplotlib.figure import Figure
 
-from phasemend.app.nav_files import read_nav_file
 from phasemend.gnss.ephemeris import Ephemeris
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.signals import satellite_name, signal_code
@@ -19,6 +18,7 @@ from phasemend.gnss.time import SECOND_NS
 from phasemend.pipeline import Pipeline
 from phasemend.repair.events import Event
 from phasemend.repair.options import RepairOptions
+from phasemend.store.nav_files import read_nav_file
 
 _EDGES = (0, 1e-3, 3e-3, 0.01, 0.025, 0.05, 0.1)
 _STRONG_DBHZ = 35  # weaker phase has slips of its own, so the truth is unknown

@@ -5,9 +5,9 @@ import re
 import pytest
 
 import phasemend
-from app.made_up import stream_bytes
+from made_up import stream_bytes
 from phasemend import api
-from phasemend.app.cli import main
+from phasemend.cli.main import main
 from phasemend.simulate.receiver import simulate
 from phasemend.simulate.scenario import Scenario
 from support import ROOT, recording

@@ -11,11 +11,11 @@ import tomllib
 import pytest
 from ruamel.yaml import YAML
 
-from phasemend.app.arguments import build_parser
-from phasemend.app.cli import main
-from phasemend.app.options import all_keys, gather_overrides, unknown_variables
-from phasemend.app.service import Service
-from phasemend.app.settings import load_settings, parse_settings
+from phasemend.cli.arguments import build_parser
+from phasemend.cli.main import main
+from phasemend.live.service import Service
+from phasemend.settings.load import load_settings, parse_settings
+from phasemend.settings.options import all_keys, gather_overrides, unknown_variables
 from phasemend.simulate.receiver import simulate
 from phasemend.simulate.scenario import Scenario
 from streams.loopback import client, free_port, process, soon, until

@@ -11,8 +11,12 @@ from support import ROOT
 
 PACKAGE = ROOT / "service" / "phasemend"
 LAYERS = [
-    *("__main__", "__init__", "api", "app", "streams", "simulate"),
-    *("pipeline", "repair", "formats", "orbits", "gnss"),
+    *("__main__", "__init__", "api", "cli", "live", "offline", "monitor", "publish", "settings", "store", "errors"),
+    *("streams", "simulate", "pipeline", "repair", "formats", "orbits", "gnss"),
+]
+REPAIR_LAYERS = [
+    *("__init__", "repairer", "status", "policy", "integers", "synthetic", "geometry", "tracks"),
+    *("events", "options", "calibration", "_fit"),
 ]
 CORE = LAYERS[LAYERS.index("pipeline") :]
 WORLD_MODULES = {
@@ -59,6 +63,17 @@ def test_every_module_is_in_a_layer():
 def test_imports_point_down(layer):
     allowed = LAYERS[LAYERS.index(layer) :]
     assert {(name, used) for name, used in layers_used(layer) if used not in allowed} == set()
+
+
+def test_imports_point_down_inside_repair():
+    upward = set()
+    for name, tree in modules("repair"):
+        layer = name.parts[1].removesuffix(".py")
+        assert layer in REPAIR_LAYERS
+        allowed = REPAIR_LAYERS[REPAIR_LAYERS.index(layer) :]
+        used = {parts[2] for parts in imports(name, tree) if parts[:2] == ["phasemend", "repair"] and len(parts) > 2}
+        upward |= {(str(name), one) for one in used if one not in allowed}
+    assert upward == set()
 
 
 def test_streams_know_no_gnss():

@@ -1,5 +1,5 @@
 import sys
 
-from phasemend.app.cli import main
+from phasemend.cli.main import main
 
 sys.exit(main())

@@ -3,8 +3,6 @@
 import datetime
 from dataclasses import dataclass
 
-from phasemend.app.calibration_file import DamagedError, NewerError, decode_calibration, encode_calibration
-from phasemend.app.options import noon_gpst_ns
 from phasemend.formats.errors import FormatError
 from phasemend.formats.options import InputOptions
 from phasemend.formats.rinex.navigation import read_navigation
@@ -12,6 +10,8 @@ from phasemend.gnss.notice import Notice
 from phasemend.pipeline import Mended, Output, Pipeline
 from phasemend.repair.events import Event
 from phasemend.repair.options import RepairOptions
+from phasemend.settings.options import noon_gpst_ns
+from phasemend.store.calibration_file import DamagedError, NewerError, decode_calibration, encode_calibration
 
 __all__ = ["Event", "FormatError", "InputOptions", "Mender", "Notice", "RepairOptions", "Result"]
 

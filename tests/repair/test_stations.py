@@ -6,12 +6,12 @@ from functools import cache
 import pytest
 
 from formats.made import patched, split
-from phasemend.app.output_options import BaseOptions, OutputOptions
-from phasemend.app.publisher import Publisher
 from phasemend.formats.items import Relay
 from phasemend.formats.rtcm.base import BaseDescription, base_frames
 from phasemend.formats.rtcm.frames import message_number
 from phasemend.pipeline import Mended, Pipeline
+from phasemend.publish.publisher import Publisher
+from phasemend.settings.output_options import BaseOptions, OutputOptions
 from repair.runs import run, samples_of
 from support import recording
 

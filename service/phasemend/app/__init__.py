@@ -1,1 +1,0 @@
-"""The command line, settings, supervision, state on disk and HTTP."""

@@ -1,0 +1,42 @@
+"""`phasemend serve`: the service, with a log, until a signal stops it."""
+
+import asyncio
+import os
+import signal
+from contextlib import AsyncExitStack
+
+from phasemend.cli.startup import starting_up
+from phasemend.gnss.notice import Notice
+from phasemend.live.service import Service
+from phasemend.monitor.logs import Log
+from phasemend.settings.load import Settings
+from phasemend.settings.options import unknown_variables
+
+
+def serve(settings: Settings) -> None:
+    asyncio.run(_serve(settings))
+
+
+async def _serve(settings: Settings) -> None:
+    log, stop = Log(settings.service), asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    # Not an error, since Kubernetes sets variables named after its services.
+    if unknown := unknown_variables(os.environ):
+        log.notify(Notice("unknown_variables", f"these variables name no setting: {', '.join(unknown)}"))
+    if (options := settings.service).replicas > 1:
+        share = f"{len(settings.streams)} of the {len(settings.streams) + len(settings.elsewhere)} streams"
+        message = f"replica {options.replica} of {options.replicas} serves {share}"
+        log.notify(Notice("share", message, warning=False), streams=list(settings.streams))
+    async with AsyncExitStack() as stack:
+        with starting_up():
+            service = await stack.enter_async_context(Service(settings, [log]))
+        message = f"started; the status page is at {service.page_url}" if service.page_url else "started"
+        log.notify(Notice("started", message, warning=False), http_port=service.http_port)
+        ended, stopped = asyncio.create_task(service.wait()), asyncio.create_task(stop.wait())
+        done, pending = await asyncio.wait([ended, stopped], return_when=asyncio.FIRST_COMPLETED)
+        for task in pending:
+            task.cancel()
+        if ended in done:
+            ended.result()
+    log.notify(Notice("stopped", "stopped", warning=False))

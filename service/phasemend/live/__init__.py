@@ -1,0 +1,1 @@
+"""The running service: its streams, their shared ephemerides, and saving their calibration."""

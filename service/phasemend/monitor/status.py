@@ -1,0 +1,166 @@
+"""/status.json, which docs/monitoring.md describes. It is worked out only when somebody asks."""
+
+import asyncio
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Protocol
+
+from phasemend.formats.errors import FormatError
+from phasemend.formats.reader import Reader
+from phasemend.gnss.notice import Notice
+from phasemend.monitor.documents import (
+    Document,
+    actions_document,
+    calibration_document,
+    event_record,
+    gpst_text,
+    notice_document,
+    rounded,
+    satellites_document,
+)
+from phasemend.monitor.health import Health
+from phasemend.monitor.observe import Happening
+from phasemend.monitor.watch import Watch
+from phasemend.pipeline import Pipeline
+from phasemend.repair.calibration import Calibration
+from phasemend.repair.status import RepairStatus
+from phasemend.streams.link import Link
+
+_REUSE_S = 10.0  # with many streams, how long one's repair status is reused
+
+
+class WatchedStream(Protocol):
+    """As much of a live stream as is shown."""
+
+    @property
+    def source(self) -> Link: ...
+
+    @property
+    def outputs(self) -> Sequence[Link]: ...
+
+    @property
+    def pipeline(self) -> Pipeline: ...
+
+    def calibration(self) -> Calibration: ...
+
+
+class Status:
+    """An Observer."""
+
+    def __init__(self, streams: Mapping[str, WatchedStream], watches: Mapping[str, Watch], health: Health) -> None:
+        self.watches, self.health = watches, health
+        self.version = version("phasemend")
+        self._streams = streams
+        self._started_s = time.monotonic()
+        self._cache: dict[str, tuple[float, int, RepairStatus]] = {}
+
+    def __call__(self, stream: str, happening: Happening) -> None:
+        self.watches[stream].take(happening)
+
+    async def overview(self) -> Document:
+        streams = {}
+        for name in self._streams:
+            streams[name] = self._summary(name, self._repair_status(name, _REUSE_S if len(self._streams) > 1 else 0))
+            await asyncio.sleep(0)  # epochs come first
+        return self._document(streams)
+
+    def detail(self, name: str) -> Document:
+        watch, status, now_s = self.watches[name], self._repair_status(name, 0), time.monotonic()
+        summary = self._summary(name, status)
+        advised = {advice["code"] for advice in summary["advice"]}
+        more = {
+            "satellites": satellites_document(status),
+            "calibration": calibration_document(self._streams[name].calibration(), watch.latest),
+            "events": [event_record(*event) for event in reversed(watch.events)],
+            "messages": [
+                notice_document(one.notice) | {"count": one.count, "age_s": round(now_s - one.at_s, 1)}
+                for one in reversed(watch.messages.values())
+                if one.notice.code not in advised
+            ],
+            "timeline": watch.timeline.document(),
+        }
+        return self._document({name: summary | more})
+
+    def _document(self, streams: dict[str, Document]) -> Document:
+        return {
+            "version": self.version,
+            "uptime_s": round(time.monotonic() - self._started_s, 1),
+            "healthy": all(stream["healthy"] for stream in streams.values()),
+            "streams": streams,
+        }
+
+    def _repair_status(self, name: str, reuse_s: float) -> RepairStatus:
+        now_s, epochs, cached = time.monotonic(), self.watches[name].epochs, self._cache.get(name)
+        if cached is None or now_s - cached[0] >= reuse_s or not cached[1]:
+            cached = self._cache[name] = now_s, epochs, self._streams[name].pipeline.status()
+        return cached[2]
+
+    def _summary(self, name: str, status: RepairStatus) -> Document:
+        stream, watch, age_s = self._streams[name], self.watches[name], self.health.epoch_age_s(name)
+        healthy, latest, reader = self.health.is_fresh(age_s), watch.latest, stream.pipeline.reader
+        # A file and a serial port have no count.
+        outputs = [{"url": _url(link), "subscribers": getattr(link, "subscribers", None)} for link in stream.outputs]
+        return {
+            "healthy": healthy,
+            "epoch_age_s": rounded(age_s, 3),
+            "last_gpst": gpst_text(latest.gpst_ns) if latest and latest.week_known else None,
+            "source": {
+                "url": _url(stream.source),
+                "state": watch.source_state,
+                "message": watch.source_message,
+                "format": reader.format_name,
+                "skipped_bytes": reader.counts.skipped_bytes,
+                "bad_checksums": reader.counts.bad_checksums,
+                "dropped_messages": reader.counts.dropped_messages,
+            },
+            "outputs": outputs,
+            "subscribers": sum(getattr(link, "subscribers", 0) for link in stream.outputs),
+            "latency_s": _latency(watch),
+            "epochs": watch.epochs,
+            "signals": len(latest.key) if latest else 0,
+            "decisions": actions_document(watch.actions),
+            "caution": status.caution,
+            "advice": [notice_document(notice) for notice in _advice(watch, reader, healthy, status)],
+        }
+
+
+def _url(link: Link) -> str:
+    """With the port that was bound, and without the password."""
+    return str(replace(link.url, port=link.port) if link.port else link.url)
+
+
+def _latency(watch: Watch) -> Document | None:
+    if not (ordered := sorted(watch.latencies_s)):
+        return None
+    ranks = {"median": len(ordered) // 2, "p99": len(ordered) * 99 // 100, "max": -1}
+    return {name: round(ordered[rank], 6) for name, rank in ranks.items()}
+
+
+def _advice(watch: Watch, reader: Reader, healthy: bool, status: RepairStatus) -> Iterator[Notice]:
+    if not healthy:
+        yield _silence(watch, reader)
+    if status.caution != "normal" and (told := watch.messages.get(f"caution_{status.caution}")):
+        yield told.notice
+    yield from status.limits
+
+
+def _silence(watch: Watch, reader: Reader) -> Notice:
+    """Why no epochs come."""
+    match watch.source_state:
+        case "failed":
+            return Notice("stream_failed", watch.source_message)
+        case "disconnected":
+            return Notice("source_down", f"the source is down: {watch.source_message}")
+        case "ended":
+            return Notice("no_epochs", "the recording has ended", warning=False)
+        case "starting" | "listening":
+            waits = "waiting for a sender" if watch.source_state == "listening" else "waiting for the source to start"
+            return Notice("no_epochs", f"no epochs yet: {waits}")
+    if reader.counts.frames or reader.counts.skipped_bytes:
+        try:
+            reader.check_format()
+        except FormatError as error:
+            return Notice("unusable_input", str(error))
+    return Notice("no_epochs", "the source is connected but sends no epochs: enable RTCM MSM7 or raw observations")

@@ -1,0 +1,1 @@
+"""A recording through the pipeline, and the files that come of it."""

@@ -1,0 +1,1 @@
+"""One table of settings, from file, environment and flags."""
