@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNEL_SOURCES := $(shell find service -name '*.c' -o -name '*.h')
+PYTHON_HEADERS = $(shell $(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')
+# Only lint makes warnings errors: a newer compiler's new warning must not stop an install.
+LINT_CFLAGS = -std=c11 -O2 -Wall -Wextra -Werror -Iservice/phasemend -isystem $(PYTHON_HEADERS)
 
 .PHONY: setup demo test bench lint format clean
 
@@ -22,10 +25,13 @@ lint: .venv/.extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(KERNEL_SOURCES)
+	for source in $(filter %.c,$(KERNEL_SOURCES)); do $(CC) $(LINT_CFLAGS) -S -o - $$source > /dev/null || exit; done
 
 format: .venv/.extra-lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(KERNEL_SOURCES)
 
 clean:
 	rm -rf .venv build service/*.egg-info
