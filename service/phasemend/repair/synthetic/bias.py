@@ -7,12 +7,7 @@ from typing import NamedTuple
 
 from phasemend.gnss.signals import SYSTEM_LETTERS, satellite_name
 from phasemend.repair.calibration import Bias, Calibration
-
-MIN_SAMPLES = 10
-_MIN_SATELLITES = 3
-_AGREEMENT_CYCLES = 0.06  # satellites this close share one bias
-_WORST_SPREAD_CYCLES = 0.15
-_CONTRADICTION_CYCLES = 0.13
+from phasemend.repair.synthetic import constants
 
 
 class PairKind(NamedTuple):
@@ -62,7 +57,8 @@ class BiasBook:
     def check(self, kind: PairKind, samples: Iterable[tuple[int, float]]) -> bool:
         """Drop the pair's biases if most of these resolved satellites contradict them. True if they stand."""
         against = [
-            abs(wrap(cycles - bias.bias_cycles)) > max(_CONTRADICTION_CYCLES, 3 * bias.spread_cycles)
+            abs(wrap(cycles - bias.bias_cycles))
+            > max(constants.CONTRADICTION_CYCLES, constants.CONTRADICTION_SIGMAS * bias.spread_cycles)
             for satellite, cycles in samples
             if (bias := self.find(kind, satellite))
         ]
@@ -73,7 +69,11 @@ class BiasBook:
         return False
 
     def refine(self, kind: PairKind, means: list[Mean], gpst_ns: int | None) -> None:
-        means = [mean for mean in means if mean.samples >= MIN_SAMPLES and mean.spread_cycles <= _WORST_SPREAD_CYCLES]
+        means = [
+            mean
+            for mean in means
+            if mean.samples >= constants.MIN_BIAS_SAMPLES and mean.spread_cycles <= constants.WORST_SPREAD_CYCLES
+        ]
         if not means:
             return
         scopes, letter = self._biases.setdefault(kind, {}), SYSTEM_LETTERS[kind.system]
@@ -81,18 +81,23 @@ class BiasBook:
         known = scopes.get(letter)
         # The medoid, so that a satellite half a cycle off has no pull.
         centre = min(angles, key=lambda angle: sum(abs(wrap(angle - other)) for other in angles))
-        if known and len(means) < _MIN_SATELLITES:
+        if known and len(means) < constants.MIN_SHARING_SATELLITES:
             centre = known.bias_cycles
         agreeing = [
-            mean for mean, angle in zip(means, angles, strict=True) if abs(wrap(angle - centre)) <= _AGREEMENT_CYCLES
+            mean
+            for mean, angle in zip(means, angles, strict=True)
+            if abs(wrap(angle - centre)) <= constants.AGREEMENT_CYCLES
         ]
         # Three satellites with unrelated biases agree by chance too often, unless the receiver is known to have one.
         shared = len(agreeing) >= max(
-            0.75 * len(means), _MIN_SATELLITES + (_separate_biases_likely(agreeing) and not known)
+            constants.MIN_AGREEING_SHARE * len(means),
+            constants.MIN_SHARING_SATELLITES + (_separate_biases_likely(agreeing) and not known),
         )
-        if shared or (known and (len(means) < _MIN_SATELLITES or 2 * len(agreeing) > len(means))):
+        if shared or (known and (len(means) < constants.MIN_SHARING_SATELLITES or 2 * len(agreeing) > len(means))):
             self._dissenters[kind] = {
-                m.satellite for m, angle in zip(means, angles, strict=True) if abs(wrap(angle - centre)) > 0.1
+                m.satellite
+                for m, angle in zip(means, angles, strict=True)
+                if abs(wrap(angle - centre)) > constants.DISSENT_CYCLES
             }
             if shared:
                 samples = sum(mean.samples for mean in agreeing)
@@ -107,7 +112,7 @@ class BiasBook:
 
 def _separate_biases_likely(means: list[Mean]) -> bool:
     """Noisy pairs lie far apart in frequency, where each satellite's own code bias shows."""
-    return any(mean.spread_cycles > 0.03 for mean in means)
+    return any(mean.spread_cycles > constants.SEPARATE_SPREAD_CYCLES for mean in means)
 
 
 def _bias(scope: str, kind: PairKind, mean: Mean, gpst_ns: int | None) -> Bias:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phasemend.gnss.signals import LIGHT_MPS, SYSTEM_LETTERS, signal_code, wavelengths_m
+from phasemend.repair.synthetic import constants
 from phasemend.repair.synthetic.bias import PairKind
 
-_WIDEST_HZ = 100e6  # the patent's limit; E1 from E5a, at 399 MHz, is too noisy for one epoch
 # Signals without navigation bits, on which a receiver has no half cycle to lose.
 _PILOTS = {
     "G": {"1L", "1X", "2L", "2X", "5Q", "5X"},
@@ -47,7 +47,8 @@ def pairs_of(keys: Sequence[int]) -> tuple[Pair, ...]:
     pairs = []
     for target, reference in combinations(known, 2):
         f_j, f_i = hz[target], hz[reference]
-        if abs(f_j - f_i) < _WIDEST_HZ:
+        if abs(f_j - f_i) < constants.WIDEST_PAIR_HZ:
+            # Equation 3.
             lane_cpm, share = (f_j - f_i) / LIGHT_MPS, f_i**2 / (f_j * (f_j + f_i))
             kind = PairKind(target >> 11, signal_code(target), signal_code(reference))
             pilot = is_pilot(reference) and not is_pilot(target)

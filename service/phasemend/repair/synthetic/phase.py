@@ -17,17 +17,11 @@ from phasemend.gnss.signals import KEY_COUNT, SYSTEM_NAMES
 from phasemend.repair.calibration import Calibration
 from phasemend.repair.geometry.filter import LOCKED
 from phasemend.repair.options import RepairOptions
-from phasemend.repair.synthetic import _synthetic
+from phasemend.repair.synthetic import _synthetic, constants
 from phasemend.repair.synthetic.bias import BiasBook, Mean, PairKind
 from phasemend.repair.synthetic.pairs import Pair, pairs_of
 
-_REVIEW_S = 5.0
-_USABLE_SIGMA_CYCLES = 0.1
-_PHASE_SIGMA_CYCLES, _CODE_SIGMA_M, _BIAS_SIGMA_CYCLES = 0.008, 0.3, 0.015  # at 45 dB-Hz, for equation 8
-_CODE_APART_M = 3.0  # what equation 6' neglects: the two codes' difference
-TAIL = 8.0  # degrees of freedom of D's Student distribution
-_JUNK = 1e-3
-_COSINE = 4  # the column of a pair's state at which its bias's sums begin
+_BIAS_SUMS = [_synthetic.STATE_COSINE, _synthetic.STATE_SINE, _synthetic.STATE_WEIGHT]
 
 
 class HalfCycle(NamedTuple):
@@ -45,7 +39,9 @@ class SyntheticPhase:
         # Every pair that has been seen has a place in this list, and in each of the arrays.
         self._pairs: list[Pair] = []
         self._pairs_by_key: dict[int, list[tuple[int, int]]] = {}  # its place, and 1 as the target or else -1
-        self._pair_keys, self._terms, self._state = np.zeros((0, 2), np.int64), np.zeros((0, 3)), np.zeros((0, 7))
+        self._pair_keys = np.zeros((0, _synthetic.PAIR_COLUMNS), np.int64)
+        self._terms = np.zeros((0, _synthetic.TERMS_COLUMNS))
+        self._state = np.zeros((0, _synthetic.STATE_COLUMNS))
         self._keys = b""
         self.has_pairs = False
         self._recent: dict[tuple[int, int], deque[tuple[float, float]]] = {}
@@ -62,7 +58,8 @@ class SyntheticPhase:
         self._standing: dict[PairKind, bool] = {}
         self._odd = _synthetic.observe(
             self._rows, self._terms, self._state, self._cycles, epoch.code_m, arc,
-            self._options.synthetic_threshold_cycles, _USABLE_SIGMA_CYCLES / 2, self._residuals,
+            self._options.synthetic_threshold_cycles, constants.STEADY_SIGMA_CYCLES, constants.MIN_LEVEL_SAMPLES,
+            self._residuals,
         )  # fmt: skip
         return True
 
@@ -106,10 +103,11 @@ class SyntheticPhase:
             latest = recent[-1][1]
             d = latest + sum((past - latest + 0.5) % 1 - 0.5 for _, past in recent) / len(recent)
             # Code errors last, so averaging gains by the second and not by the sample.
-            sigma = max(self._sigma_cycles(at), bias.spread_cycles) / (1 + time_s - recent[0][0]) ** 0.25
-            halves = round(2 * d)
+            sigma = max(self._sigma_cycles(at), bias.spread_cycles)
+            sigma /= (1 + time_s - recent[0][0]) ** constants.AVERAGING_EXPONENT
+            halves = round(2 * d)  # equation 7
             error = abs(d - halves / 2)
-            if error <= options.synthetic_threshold_cycles and sigma <= _USABLE_SIGMA_CYCLES:
+            if error <= options.synthetic_threshold_cycles and sigma <= constants.USABLE_SIGMA_CYCLES:
                 name = pair.kind.reference if sign > 0 else pair.kind.target
                 calls.append(HalfCycle(halves % 2 / 2, d % 1, sigma, _risk(error, sigma), name))
         agreed = len({call.shift_cycles for call in calls}) == 1
@@ -117,19 +115,21 @@ class SyntheticPhase:
 
     def is_due(self, time_s: float) -> bool:
         """Code errors last, so learning from more than a sample a second gains nothing."""
-        return time_s - self._learned_s >= 0.95
+        return time_s - self._learned_s >= constants.LEARN_INTERVAL_S
 
     def learn(self, time_s: float, locked: Flags, resolved: Flags) -> None:
         """Follow the residuals of rows that were `locked` as observed, and calibrate on the `resolved` ones."""
-        span_s, self._learned_s = min(time_s - self._learned_s, 30), time_s
-        strong, window_s = self._strong(resolved), self._options.calibration_window_s
-        _synthetic.learn(self._rows, self._state, self._residuals, locked, strong, span_s, window_s)
-        if time_s - self._reviewed_s >= _REVIEW_S * (1 if time_s < 60 else 4):
+        span_s, self._learned_s = min(time_s - self._learned_s, constants.LONGEST_SPAN_S), time_s
+        min_gain = min(span_s / constants.LEVEL_S, constants.MAX_LEVEL_SHARE)
+        keep = 1 - min(span_s / self._options.calibration_window_s, constants.MAX_FORGOTTEN_SHARE)
+        _synthetic.learn(self._rows, self._state, self._residuals, locked, self._strong(resolved), min_gain, keep)
+        review_s = constants.EARLY_REVIEW_S if time_s < constants.EARLY_S else constants.LATE_REVIEW_S
+        if time_s - self._reviewed_s >= review_s:
             self._reviewed_s = time_s
             self._review(resolved)
 
     def _review(self, resolved: Flags) -> None:
-        samples, sums = self._samples(resolved), self._state[:, _COSINE:].tolist()
+        samples, sums = self._samples(resolved), self._state.take(_BIAS_SUMS, axis=1).tolist()
         kinds: dict[PairKind, list[int]] = {}
         for at in (self._rows.min(axis=1) >= 0).nonzero()[0].tolist():
             kinds.setdefault(self._pairs[at].kind, []).append(at)
@@ -151,7 +151,8 @@ class SyntheticPhase:
     def _check(self, kind: PairKind, samples: list[tuple[int, float]]) -> bool:
         if self.book.check(kind, samples):
             return True
-        self._state[[at for at, pair in enumerate(self._pairs) if pair.kind == kind], _COSINE:] = 0
+        members = [at for at, pair in enumerate(self._pairs) if pair.kind == kind]
+        self._state[np.ix_(members, _BIAS_SUMS)] = 0
         name = f"{SYSTEM_NAMES[kind.system]} {kind.target} from {kind.reference}"
         self._notices.append(
             Notice("bias_contradicted", f"resolved signals contradict the bias of {name}; learning it again")
@@ -159,7 +160,8 @@ class SyntheticPhase:
         return False
 
     def _strong(self, resolved: Flags) -> Flags:
-        strong: Flags = resolved & (self._epoch.cn0_dbhz >= self._options.synthetic_min_cn0_dbhz + 2)
+        min_cn0_dbhz = self._options.synthetic_min_cn0_dbhz + constants.CALIBRATION_MARGIN_DB
+        strong: Flags = resolved & (self._epoch.cn0_dbhz >= min_cn0_dbhz)
         return strong
 
     def _samples(self, resolved: Flags) -> dict[PairKind, list[tuple[int, float]]]:
@@ -176,16 +178,19 @@ class SyntheticPhase:
 
     def _sigma_cycles(self, at: int) -> float:
         pair, cn0_dbhz = self._pairs[at], self._cn0_dbhz(at)
-        weakness = 10 ** ((45 - cn0_dbhz) / 30) if cn0_dbhz > 0 else 2
-        sigma = pair.sigma_cycles(_PHASE_SIGMA_CYCLES * weakness, _CODE_SIGMA_M * weakness, _BIAS_SIGMA_CYCLES)
-        return math.hypot(sigma, pair.target_cpm * _CODE_APART_M) if math.isnan(self._apart_m[at]) else sigma
+        decades = (constants.NOMINAL_CN0_DBHZ - cn0_dbhz) / constants.TENFOLD_NOISE_DB
+        weakness = 10**decades if cn0_dbhz > 0 else constants.UNKNOWN_CN0_NOISE_RATIO
+        sigma = pair.sigma_cycles(
+            constants.PHASE_SIGMA_CYCLES * weakness, constants.CODE_SIGMA_M * weakness, constants.BIAS_SIGMA_CYCLES
+        )
+        return math.hypot(sigma, pair.target_cpm * constants.CODE_APART_M) if math.isnan(self._apart_m[at]) else sigma
 
     def _partners(self, row: int) -> list[tuple[int, int, int]]:
         """The row's pairs, each with its other row, and 1 if this row is the target or else -1."""
         return [
             (at, partner, sign)
             for at, sign in self._pairs_by_key[int(self._epoch.key[row])]
-            if (partner := int(self._rows[at, int(sign > 0)])) >= 0
+            if (partner := int(self._rows[at, _synthetic.PAIR_REFERENCE if sign > 0 else _synthetic.PAIR_TARGET])) >= 0
         ]
 
     def _lay_out(self, key: Ints) -> None:
@@ -195,7 +200,8 @@ class SyntheticPhase:
         row_of = np.full(KEY_COUNT, -1, np.int16)
         row_of[key] = np.arange(len(key))
         self._rows = row_of.take(self._pair_keys).astype(np.int64)
-        self._target, self._reference = self._rows.T
+        self._target = self._rows[:, _synthetic.PAIR_TARGET]
+        self._reference = self._rows[:, _synthetic.PAIR_REFERENCE]
         self.has_pairs = bool(((self._target | self._reference) >= 0).any())
 
     def _add(self, keys: set[int]) -> None:
@@ -207,17 +213,31 @@ class SyntheticPhase:
                     self._pairs_by_key[pair.target].append((len(self._pairs), 1))
                     self._pairs_by_key[pair.reference].append((len(self._pairs), -1))
                     self._pairs.append(pair)
-        table = np.array([pair[1:] for pair in self._pairs], np.float64).reshape(-1, 5)
-        self._pair_keys, self._terms = table[:, :2].astype(np.int64), table[:, 2:].copy()
-        self._state = np.vstack([self._state, np.zeros((len(table) - len(self._state), 7))])
-        self._residuals = np.empty((len(table), 5))
-        self._residual, self._apart_m, self._jump, self._noise, _ = self._residuals.T
+        self._size_arrays()
+
+    def _size_arrays(self) -> None:
+        """Give each pair its row in the kernel's arrays. The pairs seen before keep their state."""
+        pairs, count = self._pairs, len(self._pairs)
+        self._pair_keys = np.empty((count, _synthetic.PAIR_COLUMNS), np.int64)
+        self._pair_keys[:, _synthetic.PAIR_TARGET] = [pair.target for pair in pairs]
+        self._pair_keys[:, _synthetic.PAIR_REFERENCE] = [pair.reference for pair in pairs]
+        self._terms = np.empty((count, _synthetic.TERMS_COLUMNS))
+        self._terms[:, _synthetic.TERMS_PILOT_REFERENCE] = [pair.pilot_reference for pair in pairs]
+        self._terms[:, _synthetic.TERMS_REFERENCE_CPM] = [pair.reference_cpm for pair in pairs]
+        self._terms[:, _synthetic.TERMS_TARGET_CPM] = [pair.target_cpm for pair in pairs]
+        self._state = np.vstack([self._state, np.zeros((count - len(self._state), _synthetic.STATE_COLUMNS))])
+        self._residuals = np.empty((count, _synthetic.RESIDUAL_COLUMNS))
+        self._residual = self._residuals[:, _synthetic.RESIDUAL_CYCLES]
+        self._apart_m = self._residuals[:, _synthetic.RESIDUAL_APART_M]
+        self._jump = self._residuals[:, _synthetic.RESIDUAL_JUMP_CYCLES]
+        self._noise = self._residuals[:, _synthetic.RESIDUAL_NOISE_CYCLES2]
 
 
 def _risk(error_cycles: float, sigma_cycles: float) -> float:
-    """The chance that the other half cycle is the true one, under Student's t and a little junk."""
+    """The chance that the other half cycle is the true one, under Student's t and a few outliers."""
+    tail, outlier = constants.TAIL_DEGREES, constants.OUTLIER_CHANCE
     right, wrong, far = (
-        0.38 / sigma_cycles * (1 + (miss / sigma_cycles) ** 2 / TAIL) ** (-(TAIL + 1) / 2)
+        constants.STUDENT_PEAK_DENSITY / sigma_cycles * (1 + (miss / sigma_cycles) ** 2 / tail) ** (-(tail + 1) / 2)
         for miss in (error_cycles, 0.5 - error_cycles, 0.5 + error_cycles)
     )
-    return float((wrong + far + _JUNK) / (right + wrong + far + 2 * _JUNK))
+    return float((wrong + far + outlier) / (right + wrong + far + 2 * outlier))
