@@ -4,9 +4,12 @@
 
 #include <stdint.h>
 
+/* The unsigned number in `size` bytes, 8 at most. */
 static inline uint64_t little_endian(const uint8_t *data, int size) {
     uint64_t value = 0;
-    while (size--) value = value << 8 | data[size];
+    for (int at = size - 1; at >= 0; at--) {
+        value = value << 8 | data[at];
+    }
     return value;
 }
 

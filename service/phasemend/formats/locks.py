@@ -14,7 +14,7 @@ from phasemend.gnss.time import MS_NS
 
 class LockWatch:
     def __init__(self) -> None:
-        self._locks = np.zeros((KEY_COUNT, 4), np.int64)
+        self._locks = np.zeros((KEY_COUNT, _locks.LOCK_COLUMNS), np.int64)
         self._gpst_ns: int | None = None
 
     def lost(self, gpst_ns: int, key: Ints, phase: Floats, low_ms: Ints, high_ms: Ints) -> Flags:

@@ -10,10 +10,8 @@ from phasemend.gnss.signals import System
 from phasemend.gnss.time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, WEEK_NS
 from phasemend.orbits import _orbit
 
-ELEMENT_COUNT = 25
 # An unhealthy satellite's orbit is often sound, but has to prove it.
 _UNHEALTHY_DOUBT_MPS = 0.02
-_KEPLER, _BEIDOU_GEO, _GLONASS = 1, 2, 3
 # Each ICD's own gravitational constant in m³/s² and Earth rotation rate in rad/s.
 _GPS_EARTH = (3.986005e14, 7.2921151467e-5)
 _EARTH = {System.GALILEO: (3.986004418e14, 7.2921151467e-5), System.BEIDOU: (3.986004418e14, 7.292115e-5)}
@@ -27,32 +25,63 @@ class SatelliteState:
     clock_sps: float
 
 
+def vector_at(column: int) -> slice:
+    """The columns of a three-vector in one of the kernel's rows."""
+    return slice(column, column + 3)
+
+
 def seconds_of_week(gpst_ns: int) -> float:
     return gpst_ns % WEEK_NS / SECOND_NS
 
 
 def elements_of(e: Ephemeris) -> Floats:
     """The row that `Elements` in _orbit.c describes."""
-    elements = np.zeros(ELEMENT_COUNT)
-    elements[0], row = _UNHEALTHY_DOUBT_MPS * bool(e.health), elements[1:]
-    toe_s = seconds_of_week(e.toe_gpst_ns)
+    row = np.zeros(_orbit.ELEMENT_COLUMNS)
+    row[_orbit.DOUBT_MPS] = _UNHEALTHY_DOUBT_MPS * bool(e.health)
+    row[_orbit.TOE_S] = seconds_of_week(e.toe_gpst_ns)
     if isinstance(e, GlonassEphemeris):
-        row[:6] = _GLONASS, toe_s, toe_s, -e.tau_s, e.gamma, 0
-        row[6:15] = *e.position_ecef_m, *e.velocity_ecef_mps, *e.acceleration_ecef_mps2
-        return elements
+        row[_orbit.KIND] = _orbit.GLONASS
+        row[_orbit.TOC_S] = row[_orbit.TOE_S]
+        row[_orbit.CLOCK_S] = -e.tau_s
+        row[_orbit.CLOCK_SPS] = e.gamma
+        row[_orbit.MOTION : _orbit.MOTION + 6] = *e.position_ecef_m, *e.velocity_ecef_mps
+        row[vector_at(_orbit.LUNISOLAR_MPS2)] = e.acceleration_ecef_mps2
+        return row
     system = System(e.satellite >> 6)
     beidou = system == System.BEIDOU
     # BeiDou numbers get reassigned, so GEO is told by its orbit: high, and near the equator.
     geo = beidou and e.sqrt_a_sqrtm > 6000 and abs(e.i0_rad) < 0.4
-    row[:6] = _BEIDOU_GEO if geo else _KEPLER, toe_s, seconds_of_week(e.toc_gpst_ns), e.af0_s, e.af1_sps, e.af2_sps2
-    row[6:9] = *_EARTH.get(system, _GPS_EARTH), seconds_of_week(e.toe_gpst_ns - beidou * BEIDOU_BEHIND_GPS_NS)
-    row[9:13] = e.sqrt_a_sqrtm, e.eccentricity, e.m0_rad, e.delta_n_radps
-    row[13:18] = e.omega0_rad, e.omega_dot_radps, e.omega_rad, e.i0_rad, e.idot_radps
-    row[18:] = e.cuc_rad, e.cus_rad, e.crc_m, e.crs_m, e.cic_rad, e.cis_rad
-    return elements
+    row[_orbit.KIND] = _orbit.BEIDOU_GEO if geo else _orbit.KEPLER
+    row[_orbit.TOC_S] = seconds_of_week(e.toc_gpst_ns)
+    row[_orbit.CLOCK_S] = e.af0_s
+    row[_orbit.CLOCK_SPS] = e.af1_sps
+    row[_orbit.CLOCK_SPS2] = e.af2_sps2
+    row[_orbit.MU_M3PS2], row[_orbit.EARTH_RADPS] = _EARTH.get(system, _GPS_EARTH)
+    row[_orbit.SYSTEM_TOE_S] = seconds_of_week(e.toe_gpst_ns - beidou * BEIDOU_BEHIND_GPS_NS)
+    row[_orbit.SQRT_A_SQRTM] = e.sqrt_a_sqrtm
+    row[_orbit.ECCENTRICITY] = e.eccentricity
+    row[_orbit.M0_RAD] = e.m0_rad
+    row[_orbit.DELTA_N_RADPS] = e.delta_n_radps
+    row[_orbit.OMEGA0_RAD] = e.omega0_rad
+    row[_orbit.OMEGA_DOT_RADPS] = e.omega_dot_radps
+    row[_orbit.OMEGA_RAD] = e.omega_rad
+    row[_orbit.I0_RAD] = e.i0_rad
+    row[_orbit.IDOT_RADPS] = e.idot_radps
+    row[_orbit.CUC_RAD] = e.cuc_rad
+    row[_orbit.CUS_RAD] = e.cus_rad
+    row[_orbit.CRC_M] = e.crc_m
+    row[_orbit.CRS_M] = e.crs_m
+    row[_orbit.CIC_RAD] = e.cic_rad
+    row[_orbit.CIS_RAD] = e.cis_rad
+    return row
 
 
 def satellite_state(ephemeris: Ephemeris, gpst_ns: int) -> SatelliteState:
-    out = np.empty(8)
+    out = np.empty(_orbit.STATE_COLUMNS)
     _orbit.state(elements_of(ephemeris), seconds_of_week(gpst_ns), out)
-    return SatelliteState(out[:3], out[3:6], float(out[6]), float(out[7]))
+    return SatelliteState(
+        out[vector_at(_orbit.STATE_POSITION_M)],
+        out[vector_at(_orbit.STATE_VELOCITY_MPS)],
+        float(out[_orbit.STATE_CLOCK_S]),
+        float(out[_orbit.STATE_CLOCK_SPS]),
+    )

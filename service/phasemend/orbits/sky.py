@@ -7,18 +7,22 @@ from phasemend.gnss.epoch import Floats, Ints
 from phasemend.gnss.signals import LIGHT_MPS, SATELLITE_COUNT
 from phasemend.gnss.time import DAY_NS
 from phasemend.orbits import _orbit
-from phasemend.orbits.elements import ELEMENT_COUNT, elements_of, seconds_of_week
+from phasemend.orbits.elements import elements_of, seconds_of_week, vector_at
 from phasemend.orbits.navigation import Navigation
 from phasemend.orbits.troposphere import NO_TROPOSPHERE, troposphere_at
 
 # The columns of a view, as view.h has them.
-RANGE, RATE, TOWARD, SINE_ELEVATION, DOUBT = 0, 1, slice(2, 5), 5, 6
+RANGE = _orbit.VIEW_RANGE_M
+RATE = _orbit.VIEW_RATE_MPS
+TOWARD = vector_at(_orbit.VIEW_TOWARD)
+SINE_ELEVATION = _orbit.VIEW_SINE_ELEVATION
+DOUBT = _orbit.VIEW_DOUBT_MPS
 TRUSTED_DOUBT_MPS = 0.015  # beyond this a satellite is unhealthy or on the horizon, and doesn't help place the antenna
 _YEAR_DAYS = 365.2425
 
 
 def empty_views() -> Floats:
-    return np.full((SATELLITE_COUNT, 7), np.nan)
+    return np.full((SATELLITE_COUNT, _orbit.VIEW_COLUMNS), np.nan)
 
 
 class Sky:
@@ -27,7 +31,7 @@ class Sky:
     def __init__(self, navigation: Navigation) -> None:
         self.navigation = navigation
         self.chosen: dict[int, Ephemeris] = {}
-        self._elements = np.zeros((SATELLITE_COUNT, ELEMENT_COUNT))
+        self._elements = np.zeros((SATELLITE_COUNT, _orbit.ELEMENT_COLUMNS))
         self._troposphere = NO_TROPOSPHERE
 
     def select(self, satellites: Ints, gpst_ns: int, week_known: bool) -> None:

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from phasemend.gnss.epoch import Floats
+from phasemend.orbits import _orbit
+from phasemend.orbits.elements import vector_at
 from phasemend.orbits.geodesy import geodetic, local_axes
 
 # Columns are latitudes 15°, 30°, 45°, 60° and 75°. Each quantity has a yearly mean and an amplitude.
@@ -35,7 +37,7 @@ _CLIMATE = np.array(
 _GRAVITY_MPS2 = 9.80665
 _DRY_AIR_JPKGK = 287.054
 _K1, _K2_PRIME, _K3 = 77.604, 16.6, 3.776e5  # refractivity, K/hPa and K²/hPa
-NO_TROPOSPHERE = np.zeros(15)
+NO_TROPOSPHERE = np.zeros(_orbit.AIR_COLUMNS)
 
 
 def troposphere_at(position_ecef_m: Floats, day_of_year: float) -> Floats:
@@ -63,5 +65,12 @@ def troposphere_at(position_ecef_m: Floats, day_of_year: float) -> Floats:
     dry_m = 1e-6 * _K1 * _DRY_AIR_JPKGK / gravity_mps2 * pressure_hpa * cooling**power
     wet_m = 1e-6 * (_K2_PRIME + _K3 / mean_k) * _DRY_AIR_JPKGK / wet_gravity_mps2 * vapour_hpa
     wet_m *= cooling ** (power * (height_factor + 1))
-    up = local_axes(latitude_rad, longitude_rad)[2]
-    return np.array([*position_ecef_m, *up, height_m, dry_m, wet_m, *mapping])
+    row = np.empty(_orbit.AIR_COLUMNS)
+    row[vector_at(_orbit.AIR_ORIGIN_M)] = position_ecef_m
+    row[vector_at(_orbit.AIR_UP)] = local_axes(latitude_rad, longitude_rad)[2]
+    row[_orbit.AIR_HEIGHT_M] = height_m
+    row[_orbit.AIR_DRY_M] = dry_m
+    row[_orbit.AIR_WET_M] = wet_m
+    row[vector_at(_orbit.AIR_DRY)] = mapping[:3]
+    row[vector_at(_orbit.AIR_WET)] = mapping[3:]
+    return row

@@ -6,19 +6,29 @@
 
 /* middle(values): the median of those that aren't NaN, or NaN. */
 KERNEL(middle) {
-    double *values = take_floats(call, ANY_LENGTH), kept[MAX_ROWS];
-    if (call->failed) return NULL;
+    double *values = take_floats(call, ANY_LENGTH);
+    if (call->failed) {
+        return NULL;
+    }
+    double kept[MAX_ROWS];
     int n = 0;
-    for (Py_ssize_t i = 0; i < call->length && n < MAX_ROWS; i++)
-        if (!isnan(values[i])) kept[n++] = values[i];
+    for (Py_ssize_t i = 0; i < call->length && n < MAX_ROWS; i++) {
+        if (!isnan(values[i])) {
+            kept[n] = values[i];
+            n++;
+        }
+    }
     return PyFloat_FromDouble(median(kept, n));
 }
 
 /* inverse(matrix, n): in place. False if it isn't positive definite. BLAS would wake its threads for this. */
 KERNEL(inverse) {
     double *matrix = take_floats(call, ANY_LENGTH);
-    Py_ssize_t length = call->length, n = take_int(call);
-    if (call->failed) return NULL;
+    Py_ssize_t length = call->length;
+    Py_ssize_t n = take_int(call);
+    if (call->failed) {
+        return NULL;
+    }
     return PyBool_FromLong(n >= 0 && n * n == length && invert(matrix, n, n));
 }
 

@@ -1,58 +1,106 @@
 /* Small dense algebra. Matrices are row-major, with `stride` doubles a row. */
+#ifndef PHASEMEND_LINEAR_H
+#define PHASEMEND_LINEAR_H
 
-static inline double square(double x) { return x * x; }
-static inline double clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
+#include <math.h>
+#include <stdbool.h>
+
+static inline double square(double x) {
+    return x * x;
+}
+
+static inline double clamp(double x, double low, double high) {
+    if (x < low) {
+        return low;
+    }
+    return x > high ? high : x;
+}
 
 static inline double dot(const double *a, const double *b, int n) {
     double sum = 0;
-    for (int i = 0; i < n; i++) sum += a[i] * b[i];
+    for (int i = 0; i < n; i++) {
+        sum += a[i] * b[i];
+    }
     return sum;
 }
 
 /* Inverts a positive definite matrix in place by the sweep operator. False if it isn't one. */
 static inline bool invert(double *a, int n, int stride) {
     for (int k = 0; k < n; k++) {
-        double *restrict pivot_row = a + k * stride, pivot = pivot_row[k];
-        if (!(pivot > 0)) return false;
+        double *restrict pivot_row = a + k * stride;
+        double pivot = pivot_row[k];
+        if (!(pivot > 0)) {
+            return false;
+        }
         pivot_row[k] = 1;
-        for (int j = 0; j < n; j++) pivot_row[j] /= pivot;
+        for (int j = 0; j < n; j++) {
+            pivot_row[j] /= pivot;
+        }
         for (int i = 0; i < n; i++) {
-            if (i == k) continue;
-            double *restrict row = a + i * stride, factor = row[k];
+            if (i == k) {
+                continue;
+            }
+            double *restrict row = a + i * stride;
+            double factor = row[k];
             row[k] = 0;
-            for (int j = 0; j < n; j++) row[j] -= factor * pivot_row[j];
+            for (int j = 0; j < n; j++) {
+                row[j] -= factor * pivot_row[j];
+            }
         }
     }
     return true;
 }
 
-/* A Kalman update by a measurement of state `at` alone. */
+/* A Kalman update of `n` states, in place, by a measurement `value` of state `at` alone. */
 static inline void measure(double *mean, double *cov, int n, int stride, int at, double value, double variance) {
-    double gain[n], scale = 1 / sqrt(cov[at * stride + at] + variance), step = (value - mean[at]) * scale;
-    for (int i = 0; i < n; i++) gain[i] = cov[at * stride + i] * scale;
+    double gain[n];
+    double scale = 1 / sqrt(cov[at * stride + at] + variance);
+    double step = (value - mean[at]) * scale;
     for (int i = 0; i < n; i++) {
-        double *restrict row = cov + i * stride, factor = gain[i];
+        gain[i] = cov[at * stride + i] * scale;
+    }
+    for (int i = 0; i < n; i++) {
+        double *restrict row = cov + i * stride;
+        double factor = gain[i];
         mean[i] += factor * step;
-        for (int j = 0; j < n; j++) row[j] -= factor * gain[j];
+        for (int j = 0; j < n; j++) {
+            row[j] -= factor * gain[j];
+        }
     }
 }
 
-/* Reorders `values`. Hoare's selection. */
+/* The upper median by Hoare's selection, or NaN if `n` is 0. It reorders `values`. */
 static inline double median(double *values, int n) {
-    int low = 0, high = n - 1, middle = n / 2;
+    int low = 0;
+    int high = n - 1;
+    int middle = n / 2;
     while (low < high) {
         double pivot = values[middle];
-        int i = low, j = high;
+        int i = low;
+        int j = high;
         while (i <= j) {
-            while (values[i] < pivot) i++;
-            while (values[j] > pivot) j--;
+            while (values[i] < pivot) {
+                i++;
+            }
+            while (values[j] > pivot) {
+                j--;
+            }
             if (i <= j) {
                 double kept = values[i];
-                values[i++] = values[j], values[j--] = kept;
+                values[i] = values[j];
+                values[j] = kept;
+                i++;
+                j--;
             }
         }
-        if (j < middle) low = i;
-        if (middle < i) high = j;
+        if (j < middle) {
+            low = i;
+        }
+        if (middle < i) {
+            high = j;
+        }
     }
     return n ? values[middle] : NAN;
 }
+
+#endif

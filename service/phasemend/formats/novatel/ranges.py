@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phasemend.formats import _rows
 from phasemend.formats.decoder import Context
 from phasemend.formats.items import Item
 from phasemend.formats.locks import LockWatch
-from phasemend.formats.rows import NO_LOCK_TIME, UNBOUNDED_MS, receiver_epoch
+from phasemend.formats.rows import empty_rows, receiver_epoch
 from phasemend.gnss.epoch import Floats, Ints
 from phasemend.gnss.signals import NO_CHANNEL, System, key_of, wavelengths_m
 
@@ -67,7 +68,7 @@ def _plain(records: NDArray[Any]) -> _Columns:
         values = np.array([records[name] for name in ("code", "adr", "doppler", "cn0", "lock")], np.float64)
     values[~np.isfinite(values)] = np.nan
     # Weeks of lock are beyond any gap, and would pass the limit of the lock column.
-    low_ms = np.where(values[4] >= 0, np.minimum(values[4], 1e6) * 1000, NO_LOCK_TIME).astype(np.int64)
+    low_ms = np.where(values[4] >= 0, np.minimum(values[4], 1e6) * 1000, _rows.NO_LOCK_TIME).astype(np.int64)
     prn, frequency = records["prn"].astype(np.int64), records["frequency"].astype(np.int64)
     return _Columns(prn, frequency, low_ms, low_ms + 1, values[:4])
 
@@ -77,7 +78,7 @@ def _compressed(records: NDArray[Any]) -> _Columns:
     code_m, doppler_hz = (both >> 28 & (1 << 36) - 1) / 128, (both << 36 >> 36) / 256
     steps = rest >> 16 & _MAX_LOCK_STEPS
     low_ms = steps * 1000 // 32
-    high_ms = np.where(steps == _MAX_LOCK_STEPS, UNBOUNDED_MS, low_ms + 32)
+    high_ms = np.where(steps == _MAX_LOCK_STEPS, _rows.UNBOUNDED_MS, low_ms + 32)
     values = np.array([code_m, records["adr"] / 256, doppler_hz, (rest >> 37 & 31) + 20])
     return _Columns(rest >> 8 & 255, rest >> 42 & 63, low_ms, high_ms, values)
 
@@ -106,15 +107,21 @@ class RangeDecoder:
         key, first = np.unique((first_key | slot << 5)[rows], return_index=True)
         rows = rows[first]
 
-        status, floats = status[rows], columns.values.take(rows, 1)
+        status = status[rows]
+        ints, floats, flags = empty_rows(len(rows))
+        floats[[_rows.CODE, _rows.PHASE, _rows.RATE, _rows.CN0]] = columns.values.take(rows, 1)
         channel = self._channels(key, columns.frequency[rows])
-        floats[1] *= -1
+        floats[_rows.PHASE] *= -1
         if number == RANGECMP:
-            wraps = np.round((floats[0] / wavelengths_m(key, channel) - floats[1]) / _ADR_WRAP_CYCLES)
-            floats[1] += wraps * _ADR_WRAP_CYCLES
-        floats[0, status & _CODE_LOCK == 0] = floats[1, status & _PHASE_LOCK == 0] = np.nan
-        ints = np.array([key, channel, columns.lock_low_ms[rows], columns.lock_high_ms[rows]])
-        flags = np.array([status & _PARITY_KNOWN == 0, status & _HALF_CYCLE_ADDED != 0])
+            wraps = np.round(
+                (floats[_rows.CODE] / wavelengths_m(key, channel) - floats[_rows.PHASE]) / _ADR_WRAP_CYCLES
+            )
+            floats[_rows.PHASE] += wraps * _ADR_WRAP_CYCLES
+        floats[_rows.CODE, status & _CODE_LOCK == 0] = floats[_rows.PHASE, status & _PHASE_LOCK == 0] = np.nan
+        ints[_rows.KEY], ints[_rows.CHANNEL] = key, channel
+        ints[_rows.LOCK_LOW_MS], ints[_rows.LOCK_HIGH_MS] = columns.lock_low_ms[rows], columns.lock_high_ms[rows]
+        flags[_rows.HALF_UNKNOWN] = status & _PARITY_KNOWN == 0
+        flags[_rows.HALF_APPLIED] = status & _HALF_CYCLE_ADDED != 0
         epoch = receiver_epoch(context, self._locks, gpst_ns, ints, floats, flags)
         items = context.unknown_signals("RANGE and RANGECMP") if (tracked & ~named).any() else []
         return [*items, epoch]

@@ -9,6 +9,7 @@ from collections import Counter
 
 import numpy as np
 
+from phasemend.formats import _rows
 from phasemend.formats.decoder import Context
 from phasemend.formats.items import Item, NewStation
 from phasemend.formats.locks import LockWatch
@@ -96,16 +97,16 @@ class Assembler:
         ints, floats, flags = self._unpack(b"".join(one.frame for one in messages), self._cell_count)
         self._messages, self._cell_count = [], 0
         first = not self._released
-        self._released[self._day_ms] = ints[0]
+        self._released[self._day_ms] = ints[_rows.KEY]
         if len(self._released) > _REMEMBERED_EPOCHS:
             del self._released[next(iter(self._released))]
 
         gpst_ns = self._place(messages)
-        key, channel, phase_m = ints[0], ints[1], floats[1]
+        key, channel, phase_m = ints[_rows.KEY], ints[_rows.CHANNEL], floats[_rows.PHASE]
         items: list[Item] = []
-        lost = self._locks.lost(gpst_ns, key, phase_m, ints[2], ints[3])
+        lost = self._locks.lost(gpst_ns, key, phase_m, ints[_rows.LOCK_LOW_MS], ints[_rows.LOCK_HIGH_MS])
         upset = not first and 2 * np.count_nonzero(lost) > np.count_nonzero(np.isfinite(phase_m))
-        if self._handover.seen(self._day_ms, key, ints[2], ints[3]):
+        if self._handover.seen(self._day_ms, key, ints[_rows.LOCK_LOW_MS], ints[_rows.LOCK_HIGH_MS]):
             items.append(NewStation("the lock times are another receiver's"))
         elif upset and self._wary:
             items.append(NewStation("the station's position moved as its locks broke"))
@@ -118,13 +119,13 @@ class Assembler:
             key=key,
             channel=channel,
             wavelength_m=wavelengths_m(key, channel),
-            code_m=floats[0],
+            code_m=floats[_rows.CODE],
             phase_m=phase_m,
-            rate_mps=floats[2],
-            cn0_dbhz=floats[3],
+            rate_mps=floats[_rows.RATE],
+            cn0_dbhz=floats[_rows.CN0],
             lost=np.isfinite(phase_m) if items else lost,
-            half_unknown=flags[0],
-            half_applied=flags[1],
+            half_unknown=flags[_rows.HALF_UNKNOWN],
+            half_applied=flags[_rows.HALF_APPLIED],
             station_id=headers[0].station_id,
             msm_tags=headers,
             retimed=retimed,

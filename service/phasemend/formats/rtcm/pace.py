@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from phasemend.formats import _rows
 from phasemend.formats.rows import empty_rows
 from phasemend.formats.rtcm import _msm
 from phasemend.formats.rtcm.headers import apart_ms
@@ -56,5 +57,5 @@ class Pace:
 def _codes_m(frames: list[bytes]) -> dict[int, float]:
     ints, floats, flags = empty_rows(sum(map(_msm.count_cells, frames)))
     count = _msm.unpack(b"".join(frames), np.full(64, NO_CHANNEL), ints, floats, flags)
-    known = np.isfinite(floats[0, :count])
-    return dict(zip(ints[0, :count][known].tolist(), floats[0, :count][known].tolist(), strict=True))
+    known = np.isfinite(floats[_rows.CODE, :count])
+    return dict(zip(ints[_rows.KEY, :count][known].tolist(), floats[_rows.CODE, :count][known].tolist(), strict=True))

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from phasemend.formats import _rows
 from phasemend.formats.decoder import Context
 from phasemend.formats.items import Item
 from phasemend.formats.locks import LockWatch
@@ -95,7 +96,7 @@ class MeasurementDecoder:
         if block[_COMMON_FLAGS_AT] >> _SCRAMBLING_BIT:
             message = "the receiver scrambles its measurements, since it lacks the permission for raw data"
             items += context.once("scrambled_measurements", message)
-        return [*items, replace(epoch, lost=self._counters.lost(epoch, ints[2, :count] == 0))]
+        return [*items, replace(epoch, lost=self._counters.lost(epoch, ints[_rows.LOCK_LOW_MS, :count] == 0))]
 
     def _malformed(self) -> list[Item]:
         return self._context.malformed("an SBF MeasEpoch block is shorter than its counts announce")

@@ -1,5 +1,10 @@
 from phasemend.gnss.epoch import Flags, Floats, Ints
 
+BLOCK_SIZE: int
+SIG_ID: int  # its offset in a block
+GNSS_IDS: int
+SIGNAL_IDS: int
+
 def unpack(
     blocks: bytes,
     first_keys: Ints,

@@ -26,8 +26,6 @@ SIGNALS = {
     7: (System.NAVIC, {0: "5A"}),
 }
 _HEAD = struct.Struct("<dHxB4x")  # rcvTow, week, numMeas
-_BLOCK_SIZE = 32
-_SIG_ID_AT = 22
 _MAX_CPSTDEV_M8, _MAX_CPSTDEV_F9 = 5, 14  # RTKLIB's limits
 _USUAL_GRID_MS = 50  # every common rate from 1 to 20 Hz falls on it
 _CLOCK_STEP_MS = 2  # the receiver steps its clock by a millisecond or two now and then
@@ -36,7 +34,7 @@ _SLOW_MS = 2000
 
 def _first_keys() -> Ints:
     """The key of each signal on its system's first satellite, or -1."""
-    keys = np.full((8, 16), -1)
+    keys = np.full((_rawx.GNSS_IDS, _rawx.SIGNAL_IDS), -1)
     for gnss_id, (system, codes) in SIGNALS.items():
         keys[gnss_id, list(codes)] = [key_of(system << 6, code) for code in codes.values()]
     return keys
@@ -97,10 +95,10 @@ class RawxDecoder:
     def decode(self, payload: bytes) -> list[Item]:
         context, blocks = self._context, payload[_HEAD.size :]
         week_s, week, count = _HEAD.unpack_from(payload) if len(payload) >= _HEAD.size else (-1, 0, 0)
-        if len(blocks) != count * _BLOCK_SIZE or not 0 <= week_s <= WEEK_NS / SECOND_NS + 1:
+        if len(blocks) != count * _rawx.BLOCK_SIZE or not 0 <= week_s <= WEEK_NS / SECOND_NS + 1:
             return context.malformed("a UBX RXM-RAWX message has an impossible length or time")
 
-        self._names_signals = self._names_signals or any(blocks[_SIG_ID_AT::_BLOCK_SIZE])
+        self._names_signals = self._names_signals or any(blocks[_rawx.SIG_ID :: _rawx.BLOCK_SIZE])
         max_cpstdev = context.options.ublox_max_cpstdev
         if max_cpstdev is None:
             max_cpstdev = _MAX_CPSTDEV_F9 if self._names_signals else _MAX_CPSTDEV_M8
