@@ -11,14 +11,10 @@ from phasemend.orbits.geodesy import geodetic, local_axes
 from phasemend.orbits.navigation import Navigation
 from phasemend.orbits.position import locate
 from phasemend.orbits.sky import Sky, empty_views
+from phasemend.repair.geometry import constants
 from phasemend.repair.geometry.motion import MotionModel
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.tracks.steps import Step
-
-_REVIEW_S = 10.0  # how often ephemerides, the code position and the troposphere are renewed
-_FAR_M = 100.0
-_STILL_MPS = 0.05
-_SETTLING_S = 10.0
 
 
 class Prediction(NamedTuple):
@@ -56,6 +52,7 @@ class Geometry:
         jump_m = (step.step_s - step_s) * LIGHT_MPS
         assumed_m = self.motion.velocity_mps * step_s
         clock_m = self._clock_m + jump_m + float(assumed_m[3])
+        # The two views differ by equation 5's "correction" (Carcanague's appendix A), from one ephemeris.
         self.sky.look(recent, epoch.gpst_ns - step.step_ns, self._clock_m, self.position_ecef_m, self._before)
         self.sky.look(recent, epoch.gpst_ns, clock_m, self.position_ecef_m + assumed_m[:3], self.views)
         beyond_m, cov_m2 = self.motion.predict(epoch, step, jump_m, self.views, self._before)
@@ -70,11 +67,15 @@ class Geometry:
         moved_m, least_m = self.motion.learn(ahead.sampled_step_s, correction_m, cov_m2, ahead.cov_m2)
         self.position_ecef_m = self.position_ecef_m + moved_m
         self._clock_m += float(ahead.move_m[3] + correction_m[3])
-        self._moving_s = _SETTLING_S if least_m > _STILL_MPS * ahead.step_s else self._moving_s - ahead.step_s
+        self._moving_s = (
+            constants.SETTLING_S if least_m > constants.STILL_MPS * ahead.step_s else self._moving_s - ahead.step_s
+        )
 
     def _review(self, epoch: Epoch, step: Step, satellites: np.ndarray) -> None:
         selected = self.sky.navigation.version, satellites.tobytes()
-        due = step.time_s - self._reviewed_s >= (_REVIEW_S if self._fixes >= 5 else 1)
+        due = step.time_s - self._reviewed_s >= (
+            constants.REVIEW_S if self._fixes >= constants.FIRST_FIXES else constants.FIRST_REVIEW_S
+        )
         if due or selected != self._selected:
             self._selected = selected
             self.sky.select(satellites, epoch.gpst_ns, epoch.week_known)
@@ -89,12 +90,14 @@ class Geometry:
         # The position and the clock are those of the epoch before, from which the step is taken.
         position_m = fix[0] - moved_m[:3]
         self._clock_m = fix[1] - moved_m[3] - (step.step_s - step.sampled_step_s) * LIGHT_MPS
-        if known_m is None or np.linalg.norm(position_m - known_m) > _FAR_M:
+        if known_m is None or np.linalg.norm(position_m - known_m) > constants.FAR_M:
             self._fixes = 0
         self._fixes += 1
         # Phase carries the position between code fixes, which only have to keep it from wandering.
         self.position_ecef_m = (
-            position_m if known_m is None else known_m + (position_m - known_m) / min(self._fixes, 10)
+            position_m
+            if known_m is None
+            else known_m + (position_m - known_m) / min(self._fixes, constants.AVERAGED_FIXES)
         )
         self.sky.settle(self.position_ecef_m)
         self.motion.face(local_axes(*geodetic(self.position_ecef_m)[:2])[2])

@@ -1,40 +1,83 @@
-/* The antenna's velocity and the clock's rate from Doppler, by least squares reweighted against outliers. */
+/* The antenna's velocity and the clock's rate from Doppler (Carcanague's equation 1), by least squares reweighted
+ * against outliers. */
+#ifndef PHASEMEND_GEOMETRY_DOPPLER_H
+#define PHASEMEND_GEOMETRY_DOPPLER_H
 
-#define MAX_ROWS 512
-#define SPEED_CLASSES 10 /* the rows and columns of doppler.py's table */
-#define CN0_CLASSES 64
-#define USELESS_M2PS2 100.0
+#include "tuning.h"
+#include "unknowns.h"
 
+#define DOPPLER_ROUNDS 6      /* of reweighting */
+#define SIGMA_PER_MEDIAN 1.48 /* of a normal error's size */
+#define LEAST_SCALE 1e-3      /* keeps the weights finite on perfect data */
+
+/* Each equation is divided by its sigma. */
 typedef struct {
     int count;
-    double h[MAX_ROWS][4], y[MAX_ROWS]; /* in sigmas */
+    double design[MAX_ROWS][MOTION_STATES];
+    double observed[MAX_ROWS];
 } Dopplers;
 
-static void add_doppler(Dopplers *d, const View *view, double rate_mps, double sigma_mps) {
-    if (d->count == MAX_ROWS || !isfinite(rate_mps + view->rate_mps + view->toward[0])) return;
-    for (int k = 0; k < 4; k++) d->h[d->count][k] = (k < 3 ? -view->toward[k] : 1) / sigma_mps;
-    d->y[d->count++] = (rate_mps - view->rate_mps) / sigma_mps;
+static void add_doppler(Dopplers *dopplers, const View *view, double rate_mps, double sigma_mps) {
+    if (dopplers->count == MAX_ROWS || !isfinite(rate_mps + view->rate_mps + view->toward[0])) {
+        return;
+    }
+    double *design = dopplers->design[dopplers->count];
+    design_row(view, design);
+    for (int k = 0; k < MOTION_STATES; k++) {
+        design[k] /= sigma_mps;
+    }
+    dopplers->observed[dopplers->count] = (rate_mps - view->rate_mps) / sigma_mps;
+    dopplers->count++;
 }
 
-/* Returns the residuals' scale in sigmas, or 0 if there is no solution. */
-static double solve_doppler(const Dopplers *d, double *x, double *cov) {
-    int n = d->count;
-    double error[MAX_ROWS] = {0}, sorted[MAX_ROWS], scale = 1;
-    if (n < 5) return 0;
-    for (int round = 0; round < 6; round++) {
-        double moment[4] = {0};
-        memset(cov, 0, 16 * sizeof *cov);
-        for (int i = 0; i < n; i++) {
-            double weight = 1 / (1 + error[i] * error[i] / (6 * scale * scale)); /* Cauchy's */
-            for (int k = 0; k < 16; k++) cov[k] += weight * d->h[i][k / 4] * d->h[i][k % 4];
-            for (int k = 0; k < 4; k++) moment[k] += weight * d->h[i][k] * d->y[i];
+/* One solution, with Cauchy's weights on the last one's errors. False if it is singular. */
+static bool solve_weighted(const Dopplers *dopplers, const double *error_sigmas, double halving_chi2,
+                           double *velocity_mps, double *cov_m2ps2) {
+    double moment[MOTION_STATES] = {0};
+    memset(cov_m2ps2, 0, MOTION_CELLS * sizeof *cov_m2ps2);
+    for (int i = 0; i < dopplers->count; i++) {
+        const double *design = dopplers->design[i];
+        double weight = 1 / (1 + square(error_sigmas[i]) / halving_chi2);
+        for (int k = 0; k < MOTION_CELLS; k++) {
+            cov_m2ps2[k] += weight * design[k / MOTION_STATES] * design[k % MOTION_STATES];
         }
-        if (!invert(cov, 4, 4)) return 0;
-        for (int k = 0; k < 4; k++) x[k] = dot(cov + 4 * k, moment, 4);
-        for (int i = 0; i < n; i++) sorted[i] = fabs(error[i] = d->y[i] - dot(d->h[i], x, 4));
-        scale = fmax(1.48 * median(sorted, n) * sqrt(n / (n - 4.0)), 1e-3);
+        for (int k = 0; k < MOTION_STATES; k++) {
+            moment[k] += weight * design[k] * dopplers->observed[i];
+        }
+    }
+    if (!invert(cov_m2ps2, MOTION_STATES, MOTION_STATES)) {
+        return false;
+    }
+    for (int k = 0; k < MOTION_STATES; k++) {
+        velocity_mps[k] = dot(&cov_m2ps2[CELL(k, 0)], moment, MOTION_STATES);
+    }
+    return true;
+}
+
+/* Fills the velocity and its covariance. Returns the residuals' scale in sigmas, or 0 if there is no solution. */
+static double solve_doppler(const MotionTuning *tuning, const Dopplers *dopplers, double *velocity_mps,
+                            double *cov_m2ps2) {
+    int count = dopplers->count;
+    if (count <= MOTION_STATES) {
+        return 0;
+    }
+    double error_sigmas[MAX_ROWS] = {0};
+    double sizes[MAX_ROWS];
+    double scale = 1;
+    for (int round = 0; round < DOPPLER_ROUNDS; round++) {
+        if (!solve_weighted(dopplers, error_sigmas, tuning->cauchy_chi2 * scale * scale, velocity_mps, cov_m2ps2)) {
+            return 0;
+        }
+        for (int i = 0; i < count; i++) {
+            error_sigmas[i] = dopplers->observed[i] - dot(dopplers->design[i], velocity_mps, MOTION_STATES);
+            sizes[i] = fabs(error_sigmas[i]);
+        }
+        scale =
+            fmax(SIGMA_PER_MEDIAN * median(sizes, count) * sqrt((double)count / (count - MOTION_STATES)), LEAST_SCALE);
     }
     /* Several signals of only three satellites give a solution too, with a covariance that would ruin the filter. */
-    double trace = cov[0] + cov[5] + cov[10] + cov[15];
-    return trace > 0 && trace < USELESS_M2PS2 ? scale : 0;
+    double trace_m2ps2 = space_trace(cov_m2ps2) + cov_m2ps2[CLOCK_CELL];
+    return trace_m2ps2 > 0 && trace_m2ps2 < tuning->useless_m2ps2 ? scale : 0;
 }
+
+#endif

@@ -1,8 +1,9 @@
-"""How far to trust Doppler."""
+"""How far to trust Doppler: Carcanague's section 4.2."""
 
 import numpy as np
 
 from phasemend.gnss.epoch import Floats
+from phasemend.repair.geometry.constants import BELOW_TABLE_DB_PER_DECADE, TABLE_COLUMN_DB, TABLE_FIRST_DBHZ
 from phasemend.repair.options import DopplerPrior
 
 # Carcanague's tables 1 to 3, in cm/s. Rows are 3 m/s of speed from 0, columns 3 dB-Hz of C/N0 from 33.
@@ -29,7 +30,7 @@ _TABLES_CMPS: dict[DopplerPrior, list[list[int]]] = {
 def sigma_table_mps(prior: DopplerPrior) -> Floats:
     """A row for each 3 m/s of speed, and a column for each dB-Hz from 0."""
     cn0_dbhz = np.arange(64)
-    below_table = 10 ** (np.maximum(33 - cn0_dbhz, 0) / 15)
-    columns = np.clip((cn0_dbhz - 33) // 3, 0, 5)
+    below_table = 10 ** (np.maximum(TABLE_FIRST_DBHZ - cn0_dbhz, 0) / BELOW_TABLE_DB_PER_DECADE)
+    columns = np.clip((cn0_dbhz - TABLE_FIRST_DBHZ) // TABLE_COLUMN_DB, 0, 5)
     sigma_mps: Floats = np.array(_TABLES_CMPS[prior]).take(columns, axis=1) / 100 * below_table
     return sigma_mps

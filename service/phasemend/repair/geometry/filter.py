@@ -1,6 +1,6 @@
 """The phase filter of _filter.c: it predicts every signal's phase, and offers each jump with its covariance."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
@@ -9,52 +9,42 @@ from phasemend.gnss.epoch import Epoch, Floats, Ints
 from phasemend.repair.events import Method
 from phasemend.repair.geometry import _filter
 from phasemend.repair.geometry.antenna import Prediction
+from phasemend.repair.geometry.constants import FilterTuning
+from phasemend.repair.geometry.layout import packed, require_same
 from phasemend.repair.tracks.steps import Step
 
+_LAYOUT = {name: words.split() for name, words in _filter.layout().items()}
+_TUNING = packed(_LAYOUT["tuning"], asdict(FilterTuning()))
+
 # What a row is to the filter in one epoch.
-IGNORED = 0
-LOCKED = 1  # continuous: it anchors the others
-FLOATING = 2  # its jump is wanted
-NEW = 3  # a new arc starts
-SUSPECT = 4  # the receiver says locked, but it jumped
-MISFIT = 5  # the filter starts over from this phase, after a jump that no slip explains
-SOURCES: tuple[Method, ...] = ("combination", "geometry", "history", "combination")
+IGNORED = _LAYOUT["roles"].index("IGNORED")
+LOCKED = _LAYOUT["roles"].index("LOCKED")  # continuous: it anchors the others
+FLOATING = _LAYOUT["roles"].index("FLOATING")  # its jump is wanted
+NEW = _LAYOUT["roles"].index("NEW")  # a new arc starts
+SUSPECT = _LAYOUT["roles"].index("SUSPECT")  # the receiver says locked, but it jumped
+MISFIT = _LAYOUT["roles"].index("MISFIT")  # the filter starts over from this phase, after a jump that no slip explains
 
-
-@dataclass(frozen=True)
-class NoiseModel:
-    """Where learning starts, and what it leaves fixed."""
-
-    white_m: float = 0.002  # L1 phase at 45 dB-Hz
-    white_db_per_decade: float = 24.0
-    fade_mpdb: float = 0.0016  # further noise for each dB that C/N0 is from its recent mean
-    multipath_share: float = 0.02  # multipath's variance as a share of the white one
-    multipath_s: float = 15.0
-    walk_m2ps: float = 5e-7  # a satellite's random walk: its clock, mostly
-    drift_mps: float = 0.0015  # the range rate that the model may lack
-    drift_m2ps3: float = 5e-10
-    drift_per_walk_ps2: float = 1e-4
-    iono_mps: float = 0.002
-    iono_m2ps3: float = 8e-10
-    learning_s: float = 7.0
-    forgetting_s: float = 30.0
-    correlation_gain: float = 1.0
-    outlier_sigmas: float = 3.5
-    slip_cycles: float = 0.31  # a smaller unflagged jump is noise
-    frailty_chi2: float = 8.0  # the most that being weak or fading counts towards being the outlier
-    most_log_scale: float = 4.0  # the most that learning may add to a log variance
-    rise_share: float = 0.5  # of `fade_mpdb`, where C/N0 is above its mean
-    slow_share: float = 0.1  # the pace at which a satellite's lasting walk, its clock's, is learned
-    accusing_nats: float = 3.5  # the surprise at which a locked phase is suspected
+_METHODS: dict[str, Method] = {
+    "BY_NOTHING": "combination",
+    "BY_GEOMETRY": "geometry",
+    "BY_HISTORY": "history",
+    "BY_DOPPLER": "combination",
+}
+SOURCES = tuple(_METHODS[name] for name in _LAYOUT["sources"])
 
 
 class Facts(NamedTuple):
+    """The fields of FACTS in jumps.h, in its order."""
+
     source: float  # an index into SOURCES
     fade_db: float  # C/N0 less its mean before the jump
     shadow_db: float  # how far the last C/N0 before the jump lay below its recent peak
     last_sigmas: float  # how well the last phase before the jump fitted
     gap_s: float
     surprise_nats: float  # how unlike the model's record on this signal the jump is
+
+
+require_same(_LAYOUT["facts"], Facts._fields)
 
 
 class Jumps(NamedTuple):
@@ -66,10 +56,9 @@ class Jumps(NamedTuple):
 
 
 class PhaseFilter:
-    def __init__(self, max_gap_s: float, use_history: bool, model: NoiseModel | None = None) -> None:
-        figures = np.array(astuple(model or NoiseModel()))
-        self._state = np.zeros(_filter.create(figures, 0, None), np.uint8)
-        _filter.create(figures, max_gap_s, self._state)
+    def __init__(self, max_gap_s: float, use_history: bool) -> None:
+        self._state = np.zeros(_filter.size(), np.uint8)
+        _filter.create(self._state, _TUNING, max_gap_s)
         self._use_history = use_history
 
     def screen(self, step: Step, epoch: Epoch, phase_m: Floats, role: Ints, ahead: Prediction) -> int:

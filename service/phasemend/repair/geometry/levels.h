@@ -1,263 +1,257 @@
-/* The dense filter: Carcanague's time-differenced model, carried on from epoch to epoch.
+/* The dense filter: Carcanague's time-differenced model (equations 4b and 5), carried on from epoch to epoch.
  *
  * Its first four states are the errors of this epoch's predicted displacement and clock change; they are born
  * anew each epoch. Each satellite then has a level, which moves as its modelled range does, and a slow drift
  * for what the model lacks. A lost satellite keeps both while their variance grows.
  */
+#ifndef PHASEMEND_GEOMETRY_LEVELS_H
+#define PHASEMEND_GEOMETRY_LEVELS_H
 
-#define DOUBT_S 3000.0 /* over which a doubted model's error changes by its own size */
+#include "state.h"
 
-static inline int slot_state(int slot) { return MOTION_STATES + SLOT_STATES * slot; }
-static inline int level_state(const Satellite *s) { return MOTION_STATES + SLOT_STATES * (s->slot - 1); }
-static inline int state_count(const Filter *f) { return MOTION_STATES + SLOT_STATES * f->slots; }
-
-static double walk_m2ps(const Filter *f, int number) {
-    return f->model.walk_m2ps * exp(f->log_walk[number >> 6] + f->satellites[number].log_walk + f->satellites[number].walk.log_scale);
+static inline int slot_state(int slot) {
+    return MOTION_STATES + SLOT_STATES * slot;
 }
 
-static void reset_state(Filter *f, int at, double value, double variance) {
-    for (int i = 0; i < state_count(f); i++) f->cov[at][i] = f->cov[i][at] = 0;
-    f->mean[at] = value, f->cov[at][at] = variance;
+static inline int level_state(const Satellite *satellite) {
+    return slot_state(satellite->slot - 1);
 }
 
-static void reset_level(Filter *f, const Satellite *s, double variance_m2) {
-    reset_state(f, level_state(s), s->level_m, variance_m2);
-    reset_state(f, level_state(s) + MULTIPATH, 0, s->multipath_m2);
+static inline int state_count(const Filter *filter) {
+    return slot_state(filter->slots);
 }
 
-static void join_geometry(Filter *f, int number, const View *view) {
-    Satellite *s = &f->satellites[number];
-    f->slot_satellite[f->slots] = number, s->slot = ++f->slots;
-    s->model_rate_mps = view->rate_mps;
-    reset_state(f, level_state(s) + DRIFT, 0, square(f->model.drift_mps) + square(view->doubt_mps));
+/* A satellite's random walk, as learned for its system, for itself, and lately. */
+static double walk_m2ps(const Filter *filter, int number) {
+    const Satellite *satellite = &filter->satellites[number];
+    double log_scale =
+        filter->log_walk[number / SATELLITES_PER_SYSTEM] + satellite->log_walk + satellite->walk.log_scale;
+    return filter->tuning.walk_m2ps * exp(log_scale);
 }
 
-static void leave_geometry(Filter *f, Satellite *s) {
-    int n = state_count(f), to = level_state(s), from = n - SLOT_STATES, last = f->slot_satellite[f->slots - 1];
+/* Gives a state a value that is independent of all the others. */
+static void reset_state(Filter *filter, int at, double value, double variance) {
+    for (int i = 0; i < state_count(filter); i++) {
+        filter->cov[at][i] = 0;
+        filter->cov[i][at] = 0;
+    }
+    filter->mean[at] = value;
+    filter->cov[at][at] = variance;
+}
+
+static void reset_level(Filter *filter, const Satellite *satellite, double variance_m2) {
+    reset_state(filter, level_state(satellite), satellite->level_m, variance_m2);
+    reset_state(filter, level_state(satellite) + MULTIPATH, 0, satellite->multipath_m2);
+}
+
+/* Gives a satellite the next slot, which must exist. */
+static void join_geometry(Filter *filter, int number, const View *view) {
+    Satellite *satellite = &filter->satellites[number];
+    filter->slot_satellite[filter->slots] = number;
+    filter->slots++;
+    satellite->slot = filter->slots;
+    satellite->model_rate_mps = view->rate_mps;
+    reset_state(filter, level_state(satellite) + DRIFT, 0, square(filter->tuning.drift_mps) + square(view->doubt_mps));
+}
+
+/* Frees a satellite's slot by moving the last one into it. */
+static void leave_geometry(Filter *filter, Satellite *satellite) {
     const size_t slot_size = SLOT_STATES * sizeof(double);
-    for (int k = 0; k < SLOT_STATES; k++) memmove(f->cov[to + k], f->cov[from + k], n * sizeof(double));
-    for (int i = 0; i < n; i++) memmove(&f->cov[i][to], &f->cov[i][from], slot_size);
-    memmove(&f->mean[to], &f->mean[from], slot_size);
-    f->slot_satellite[s->slot - 1] = last, f->satellites[last].slot = s->slot;
-    s->slot = 0, f->slots--;
+    int count = state_count(filter);
+    int to = level_state(satellite);
+    int from = count - SLOT_STATES;
+    int last = filter->slot_satellite[filter->slots - 1];
+    for (int k = 0; k < SLOT_STATES; k++) {
+        memmove(filter->cov[to + k], filter->cov[from + k], count * sizeof(double));
+    }
+    for (int i = 0; i < count; i++) {
+        memmove(&filter->cov[i][to], &filter->cov[i][from], slot_size);
+    }
+    memmove(&filter->mean[to], &filter->mean[from], slot_size);
+    filter->slot_satellite[satellite->slot - 1] = last;
+    filter->satellites[last].slot = satellite->slot;
+    satellite->slot = 0;
+    filter->slots--;
 }
 
-static void design_row(const View *view, double *h) {
-    for (int j = 0; j < 3; j++) h[j] = -view->toward[j];
-    h[3] = 1;
-}
-
-/* The level includes the multipath, so it loses what that loses. */
-static inline void advance_slot(double *slot, int stride, double dt, double keep) {
-    slot[LEVEL] += dt * slot[DRIFT * stride] + (keep - 1) * slot[MULTIPATH * stride];
+/* Moves on one slot's states, which lie `stride` apart. The multipath decays to the share `keep`. The level includes
+ * the multipath, so it loses what that loses. */
+static inline void advance_slot(double *slot, int stride, double step_s, double keep) {
+    slot[LEVEL] += step_s * slot[DRIFT * stride] + (keep - 1) * slot[MULTIPATH * stride];
     slot[MULTIPATH * stride] *= keep;
 }
 
-/* `move` is the predicted displacement beyond the one that `views` assumes, then the clock change. */
-static void predict_geometry(Filter *f, const View *views, const View *before, const double *move) {
-    const Model *m = &f->model;
-    int n = state_count(f);
-    double dt = f->step_s;
-    for (int k = 0; k < 4; k++) reset_state(f, k, 0, 0);
+/* Applies the transition to the mean, and to both sides of the covariance. */
+static void advance_slots(Filter *filter) {
+    int count = state_count(filter);
+    double step_s = filter->step_s;
+    double keep = exp(-step_s / filter->tuning.multipath_s);
+    for (int at = MOTION_STATES; at < count; at += SLOT_STATES) {
+        advance_slot(&filter->mean[at], 1, step_s, keep);
+        for (int i = MOTION_STATES; i < count; i++) {
+            advance_slot(&filter->cov[at][i], MAX_STATES, step_s, keep);
+        }
+    }
+    for (int i = MOTION_STATES; i < count; i++) {
+        for (int at = MOTION_STATES; at < count; at += SLOT_STATES) {
+            advance_slot(&filter->cov[i][at], 1, step_s, keep);
+        }
+    }
+}
+
+/* The random walk of a drift, for a level that walks so fast. */
+static double drift_walk_m2ps3(const Filter *filter, double level_m2ps) {
+    return filter->tuning.drift_m2ps3 + filter->tuning.drift_per_walk_ps2 * level_m2ps;
+}
+
+/* Adds a step's process noise to one slot. */
+static void add_walk(Filter *filter, int slot, const View *view) {
+    int at = slot_state(slot);
+    double step_s = filter->step_s;
+    double level_m2ps = walk_m2ps(filter, filter->slot_satellite[slot]);
+    double drift_m2ps3 = drift_walk_m2ps3(filter, level_m2ps) + square(view->doubt_mps) / filter->tuning.doubt_s;
+    filter->cov[at][at] += level_m2ps * step_s + drift_m2ps3 * step_s * step_s * step_s / 3;
+    filter->cov[at][at + DRIFT] += drift_m2ps3 * step_s * step_s / 2;
+    filter->cov[at + DRIFT][at] = filter->cov[at][at + DRIFT];
+    filter->cov[at + DRIFT][at + DRIFT] += drift_m2ps3 * step_s;
+}
+
+/* A drift shaped like a velocity can't be seen. Drifts are small, and saying so of each in turn bounds that part. */
+static void bound_next_drift(Filter *filter, const View *views) {
+    if (!filter->slots) {
+        return;
+    }
+    int slot = filter->epochs % filter->slots;
+    int at = slot_state(slot) + DRIFT;
+    double drift_mps = filter->tuning.drift_mps;
+    filter->epochs++;
+    bool small = fabs(filter->mean[at]) < filter->tuning.small_drift_sigmas * drift_mps;
+    if (small && views[filter->slot_satellite[slot]].doubt_mps < drift_mps) {
+        double variance_m2ps2 = square(drift_mps) * filter->tuning.drift_bound_s / (filter->step_s * filter->slots);
+        measure(filter->mean, *filter->cov, state_count(filter), MAX_STATES, at, 0, variance_m2ps2);
+    }
+}
+
+/* Moves every level on to this epoch. `move_m` is the predicted displacement beyond the one that `views` assumes,
+ * then the clock's change. */
+static void predict_geometry(Filter *filter, const View *views, const View *before, const double *move_m) {
+    for (int k = 0; k < MOTION_STATES; k++) {
+        reset_state(filter, k, 0, 0);
+    }
     /* A new ephemeris or position changes the modelled rate, and the drift that was learned is the old model's. */
-    for (int slot = 0; slot < f->slots; slot++) {
-        int number = f->slot_satellite[slot], drift = slot_state(slot) + DRIFT;
-        f->cov[drift][drift] += square(before[number].rate_mps - f->satellites[number].model_rate_mps);
-        f->satellites[number].model_rate_mps = views[number].rate_mps;
+    for (int slot = 0; slot < filter->slots; slot++) {
+        int number = filter->slot_satellite[slot];
+        int at = slot_state(slot) + DRIFT;
+        filter->cov[at][at] += square(before[number].rate_mps - filter->satellites[number].model_rate_mps);
+        filter->satellites[number].model_rate_mps = views[number].rate_mps;
     }
-    double keep = exp(-dt / m->multipath_s);
-    for (int at = MOTION_STATES; at < n; at += SLOT_STATES) {
-        advance_slot(&f->mean[at], 1, dt, keep);
-        for (int i = MOTION_STATES; i < n; i++) advance_slot(&f->cov[at][i], MAX_STATES, dt, keep);
+    advance_slots(filter);
+    for (int slot = 0; slot < filter->slots; slot++) {
+        int number = filter->slot_satellite[slot];
+        int at = slot_state(slot);
+        double design[MOTION_STATES];
+        design_row(&views[number], design);
+        /* Equation 5: its "correction" (appendix A), then H times the move. */
+        filter->mean[at] += views[number].range_m - before[number].range_m;
+        for (int k = 0; k < MOTION_STATES; k++) {
+            filter->mean[at] += design[k] * move_m[k];
+        }
+        add_walk(filter, slot, &views[number]);
     }
-    for (int i = MOTION_STATES; i < n; i++)
-        for (int at = MOTION_STATES; at < n; at += SLOT_STATES) advance_slot(&f->cov[i][at], 1, dt, keep);
-    for (int slot = 0; slot < f->slots; slot++) {
-        int number = f->slot_satellite[slot], at = slot_state(slot);
-        double h[4], walk = walk_m2ps(f, number), drift = m->drift_m2ps3 + m->drift_per_walk_ps2 * walk;
-        drift += square(views[number].doubt_mps) / DOUBT_S;
-        design_row(&views[number], h);
-        f->mean[at] += views[number].range_m - before[number].range_m;
-        for (int k = 0; k < 4; k++) f->mean[at] += h[k] * move[k];
-        f->cov[at][at] += walk * dt + drift * dt * dt * dt / 3;
-        f->cov[at][at + DRIFT] += drift * dt * dt / 2, f->cov[at + DRIFT][at] = f->cov[at][at + DRIFT];
-        f->cov[at + DRIFT][at + DRIFT] += drift * dt;
-    }
-    /* A drift shaped like a velocity can't be seen. Drifts are small, and saying so keeps that part bounded. */
-    int slot = f->slots ? f->epochs++ % f->slots : 0, turn = slot_state(slot) + DRIFT;
-    if (f->slots && fabs(f->mean[turn]) < 3 * m->drift_mps && views[f->slot_satellite[slot]].doubt_mps < m->drift_mps)
-        measure(f->mean, *f->cov, n, MAX_STATES, turn, 0, square(m->drift_mps) * 200 / (dt * f->slots));
+    bound_next_drift(filter, views);
 }
 
-/* Adds the uncertainty of this epoch's motion and clock to every level. */
-static void add_motion(Filter *f, const View *views, const double *motion_cov) {
-    double h[MAX_SLOTS][4], spread[MAX_SLOTS][4] = {0};
-    for (int k = 0; k < 16; k++) f->cov[k / 4][k % 4] += motion_cov[k];
-    for (int i = 0; i < f->slots; i++) {
-        design_row(&views[f->slot_satellite[i]], h[i]);
-        for (int k = 0; k < 16; k++) spread[i][k / 4] += motion_cov[k] * h[i][k % 4];
-        for (int k = 0; k < 4; k++) f->cov[k][slot_state(i)] = f->cov[slot_state(i)][k] += spread[i][k];
+/* Adds the uncertainty of this epoch's motion and clock to every level, through equation 5's H. */
+static void add_motion(Filter *filter, const View *views, const double *motion_cov_m2) {
+    double design[MAX_SLOTS][MOTION_STATES];
+    for (int k = 0; k < MOTION_CELLS; k++) {
+        filter->cov[k / MOTION_STATES][k % MOTION_STATES] += motion_cov_m2[k];
+    }
+    for (int i = 0; i < filter->slots; i++) {
+        int at = slot_state(i);
+        double spread_m2[MOTION_STATES];
+        design_row(&views[filter->slot_satellite[i]], design[i]);
+        for (int k = 0; k < MOTION_STATES; k++) {
+            spread_m2[k] = dot(&motion_cov_m2[CELL(k, 0)], design[i], MOTION_STATES);
+            filter->cov[at][k] += spread_m2[k];
+            filter->cov[k][at] = filter->cov[at][k];
+        }
         for (int j = 0; j <= i; j++) {
-            double sum = spread[i][0] * h[j][0] + spread[i][1] * h[j][1] + spread[i][2] * h[j][2] + spread[i][3] * h[j][3];
-            f->cov[slot_state(j)][slot_state(i)] = f->cov[slot_state(i)][slot_state(j)] += sum;
+            int other = slot_state(j);
+            filter->cov[at][other] += dot(spread_m2, design[j], MOTION_STATES);
+            filter->cov[other][at] = filter->cov[at][other];
         }
     }
 }
 
-/* The innovations of the anchoring satellites, with their inverse covariance. */
-typedef struct {
-    int count;
-    Seen *seen[MAX_SLOTS];
-    double innovation_m[MAX_SLOTS], weighted[MAX_SLOTS], inverse[MAX_SLOTS][MAX_SLOTS], chi2;
-} Innovations;
-
-/* `slack_m2` is further uncertainty, on each axis of the motion and on the clock. */
-static void gather(Filter *f, const View *views, double slack_m2, Innovations *in) {
-    int n = 0;
-    for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++)
-        if (seen->source == BY_GEOMETRY && seen->locked) in->seen[n++] = seen;
-    for (int i = 0; i < n; i++) {
-        int at = level_state(in->seen[i]->satellite);
-        in->innovation_m[i] = in->seen[i]->level_m - f->mean[at];
-        for (int j = 0; j < n; j++) in->inverse[i][j] = f->cov[at][level_state(in->seen[j]->satellite)];
-        for (int j = 0; slack_m2 && j < n; j++) {
-            const double *a = views[in->seen[i]->number].toward, *b = views[in->seen[j]->number].toward;
-            in->inverse[i][j] += slack_m2 * (1 + a[0] * b[0] + a[1] * b[1] + a[2] * b[2]);
-        }
-        in->inverse[i][i] += in->seen[i]->white_m2 + in->seen[i]->growth_m2;
-    }
-    in->count = invert(*in->inverse, n, MAX_SLOTS) ? n : 0;
-    in->chi2 = 0;
-    for (int i = 0; i < in->count; i++) {
-        in->weighted[i] = 0;
-        for (int j = 0; j < n; j++) in->weighted[i] += in->inverse[i][j] * in->innovation_m[j];
-        in->chi2 += in->weighted[i] * in->innovation_m[i];
-    }
-}
-
-static void exclude(Innovations *in, int out) {
-    double column[MAX_SLOTS], pivot = in->inverse[out][out], weighted = in->weighted[out];
-    memcpy(column, in->inverse[out], sizeof column);
-    in->chi2 -= weighted * weighted / pivot;
-    for (int i = 0; i < in->count; i++) {
-        in->weighted[i] -= column[i] * weighted / pivot;
-        for (int j = 0; j < in->count; j++) in->inverse[i][j] -= column[i] * column[j] / pivot;
-    }
-}
-
-/* How much of chi² goes if satellites i and j are both left out. */
-static double pair_gain(const Innovations *in, int i, int j) {
-    double a = in->inverse[i][i], b = in->inverse[i][j], c = in->inverse[j][j], u = in->weighted[i], v = in->weighted[j];
-    double determinant = a * c - b * b;
-    return determinant > 1e-9 * a * c ? (c * u * u - 2 * b * u * v + a * v * v) / determinant : 0;
-}
-
-/* A weak or fading satellite is the likelier to have slipped. In chi². */
-static double frailty(const Filter *f, const Seen *seen) {
-    double least = f->model.frailty_chi2;
-    for (const Row *row = f->rows + seen->first; row < f->rows + seen->end; row++)
-        if (row->weight) least = fmin(least, fmax(40 - row->cn0_dbhz, 0) / 2 + fmax(fabs(row->fade_db) - 2, 0));
-    return least;
-}
-
-/* Marks the satellites whose removal best explains the misfit, one or two at a time since two slips can mask each
- * other. Those that explain it nearly as well are marked too. Returns chi² plus a price for each removal. */
-static double find_outliers(const Filter *f, Innovations *in, bool *marked) {
-    const double price = square(f->model.outlier_sigmas), nearly = 4;
-    bool gone[MAX_SLOTS] = {0};
-    double cost = 0, frail[MAX_SLOTS];
-    for (int i = 0; i < in->count; i++) frail[i] = frailty(f, in->seen[i]);
-    memset(marked, 0, MAX_SLOTS);
-    for (int n = in->count, left = n; left > 0; left--, cost += price) {
-        double single[MAX_SLOTS], paired[MAX_SLOTS] = {0}, best = 0;
-        for (int i = 0; i < n; i++) best = fmax(best, single[i] = gone[i] ? 0 : square(in->weighted[i]) / in->inverse[i][i]);
-        if (best < price) break;
-        for (int i = 0; i < n; i++) best = fmax(best, single[i] += gone[i] ? 0 : frail[i]);
-        for (int i = 0; i < n; i++)
-            for (int j = 0; j < i && !gone[i]; j++) {
-                double gain = gone[j] ? 0 : pair_gain(in, i, j) - price * 0.7 + (frail[i] + frail[j]) / 2;
-                paired[i] = fmax(paired[i], gain), paired[j] = fmax(paired[j], gain), best = fmax(best, gain);
-            }
-        int out = -1;
-        for (int i = 0; i < n; i++) {
-            double gain = fmax(single[i], paired[i]);
-            marked[i] |= !gone[i] && gain > best - nearly && gain > price;
-            if (!gone[i] && gain == best && (out < 0 || single[i] > single[out])) out = i;
-        }
-        if (out < 0) break;
-        exclude(in, out), gone[out] = true;
-    }
-    return cost + in->chi2;
-}
-
-/* A clock that jumped shows as a step common to the locked satellites. Returns the step. */
-static double follow_clock(Filter *f, const View *views) {
-    double steps[MAX_SEEN], spread_m2 = 0;
-    int n = 0;
-    for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++) {
-        if (seen->source != BY_GEOMETRY || !seen->locked) continue;
-        int at = level_state(seen->satellite);
-        steps[n++] = seen->level_m - f->mean[at], spread_m2 += f->cov[at][at];
-    }
-    double step_m = median(steps, n);
-    if (n < 3 || square(step_m) < 4 + 25 * spread_m2 / n) return 0;
-    for (int slot = 0; slot < f->slots; slot++) f->mean[slot_state(slot)] += step_m;
-    f->mean[3] += step_m;
-    add_motion(f, views, (double[16]){[15] = 25});
-    return step_m;
-}
-
-static void screen_satellites(Filter *f, const View *views) {
-    const double slack_m2 = square(3 * fmax(f->step_s, 1)), wrong_motion_price = 16;
-    Innovations in;
-    bool marked[MAX_SLOTS], marked_with_slack[MAX_SLOTS];
-    gather(f, views, 0, &in);
-    double cost = find_outliers(f, &in, marked);
-    if (cost > in.count + wrong_motion_price) { /* the fault may be the predicted motion's */
-        gather(f, views, slack_m2, &in);
-        if (find_outliers(f, &in, marked_with_slack) + wrong_motion_price < cost) {
-            memcpy(marked, marked_with_slack, sizeof marked);
-            add_motion(f, views, (double[16]){[0] = slack_m2, [5] = slack_m2, [10] = slack_m2, [15] = slack_m2});
+/* A clock that jumped shows as a step common to the locked satellites. Moves every level by it. */
+static void follow_clock(Filter *filter, const View *views) {
+    double steps_m[MAX_SEEN];
+    double spread_m2 = 0;
+    int count = 0;
+    for (Seen *seen = filter->seen; seen < filter->seen + filter->seen_count; seen++) {
+        if (anchors_geometry(seen)) {
+            int at = level_state(seen->satellite);
+            steps_m[count] = seen->level_m - filter->mean[at];
+            spread_m2 += filter->cov[at][at];
+            count++;
         }
     }
-    for (int i = 0; i < in.count; i++)
-        for (Row *row = f->rows + in.seen[i]->first; marked[i] && row < f->rows + in.seen[i]->end; row++)
-            row->outlier |= row->weight > 0;
+    if (count < filter->tuning.clock_step_satellites) {
+        return;
+    }
+    double step_m = median(steps_m, count);
+    if (square(step_m) < filter->tuning.clock_step_m2 + filter->tuning.clock_step_chi2 * spread_m2 / count) {
+        return;
+    }
+    for (int slot = 0; slot < filter->slots; slot++) {
+        filter->mean[slot_state(slot)] += step_m;
+    }
+    filter->mean[CLOCK_STATE] += step_m;
+    double step_cov_m2[MOTION_CELLS] = {0};
+    step_cov_m2[CLOCK_CELL] = filter->tuning.stepped_clock_m2;
+    add_motion(filter, views, step_cov_m2);
 }
 
 /* Every level and their covariance, given the anchors. The filter itself doesn't move. */
-static void condition_levels(Filter *f) {
-    double mean[MAX_SLOTS];
-    int n = f->slots;
-    for (int i = 0; i < n; i++) {
-        mean[i] = f->mean[slot_state(i)];
-        for (int j = 0; j < n; j++) f->given[i][j] = f->cov[slot_state(i)][slot_state(j)];
+static void condition_levels(Filter *filter) {
+    double mean_m[MAX_SLOTS];
+    int count = filter->slots;
+    for (int i = 0; i < count; i++) {
+        mean_m[i] = filter->mean[slot_state(i)];
+        for (int j = 0; j < count; j++) {
+            filter->given[i][j] = filter->cov[slot_state(i)][slot_state(j)];
+        }
     }
-    for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++)
-        if (seen->source == BY_GEOMETRY && seen->locked)
-            measure(mean, *f->given, n, MAX_SLOTS, seen->satellite->slot - 1, seen->level_m, seen->white_m2 + seen->growth_m2);
-    for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++) {
-        int i = seen->satellite->slot - 1;
-        if (seen->source == BY_GEOMETRY) seen->given_m = mean[i], seen->given_m2 = f->given[i][i];
+    for (Seen *seen = filter->seen; seen < filter->seen + filter->seen_count; seen++) {
+        if (anchors_geometry(seen)) {
+            measure(mean_m, *filter->given, count, MAX_SLOTS, seen->satellite->slot - 1, seen->level_m,
+                    seen->white_m2 + seen->growth_m2);
+        }
     }
-}
-
-/* Leaves in `predicted` what all the other anchors say of each satellite, for learning. */
-static void predict_from_others(Filter *f, const View *views) {
-    Innovations in;
-    gather(f, views, 0, &in);
-    for (int i = 0; i < in.count; i++) {
-        Seen *seen = in.seen[i];
-        seen->predicted_m = seen->level_m - in.weighted[i] / in.inverse[i][i];
-        seen->predicted_m2 = fmax(1 / in.inverse[i][i] - seen->white_m2 - seen->growth_m2, 1e-10);
+    for (Seen *seen = filter->seen; seen < filter->seen + filter->seen_count; seen++) {
+        if (seen->source == BY_GEOMETRY) {
+            int slot = seen->satellite->slot - 1;
+            seen->given_m = mean_m[slot];
+            seen->given_m2 = filter->given[slot][slot];
+        }
     }
 }
 
-static void update_geometry(Filter *f) {
-    for (Seen *seen = f->seen; seen < f->seen + f->seen_count; seen++) {
-        if (seen->source != BY_GEOMETRY || !seen->locked) continue;
+/* Takes in the anchors: equation 4b with no slip. */
+static void update_geometry(Filter *filter) {
+    for (Seen *seen = filter->seen; seen < filter->seen + filter->seen_count; seen++) {
+        if (!anchors_geometry(seen)) {
+            continue;
+        }
         int at = level_state(seen->satellite);
-        for (int k = 0; k < 4; k++) f->cov[at + MULTIPATH * (k / 2)][at + MULTIPATH * (k % 2)] += seen->growth_m2;
-        measure(f->mean, *f->cov, state_count(f), MAX_STATES, at, seen->level_m, seen->white_m2);
+        /* New multipath enters the level too. */
+        filter->cov[at][at] += seen->growth_m2;
+        filter->cov[at][at + MULTIPATH] += seen->growth_m2;
+        filter->cov[at + MULTIPATH][at] += seen->growth_m2;
+        filter->cov[at + MULTIPATH][at + MULTIPATH] += seen->growth_m2;
+        measure(filter->mean, *filter->cov, state_count(filter), MAX_STATES, at, seen->level_m, seen->white_m2);
     }
 }
+
+#endif

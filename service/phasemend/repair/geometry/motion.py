@@ -1,17 +1,21 @@
 """The motion model of _motion.c: the antenna's displacement and the clock's change over one step."""
 
 import math
+from dataclasses import asdict
 
 import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Floats
 from phasemend.orbits.sky import TRUSTED_DOUBT_MPS
 from phasemend.repair.geometry import _motion
+from phasemend.repair.geometry.constants import MotionTuning
 from phasemend.repair.geometry.doppler import sigma_table_mps
+from phasemend.repair.geometry.layout import packed
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.tracks.steps import Step
 
-_KINDS = ("free", "land", "static")
+_TUNING = packed(_motion.layout()["tuning"].split(), asdict(MotionTuning()))
+_KINDS = _motion.layout()["kinds"].lower().split()
 
 
 class MotionModel:
@@ -21,11 +25,12 @@ class MotionModel:
         self._state = np.zeros(_motion.size())
         mask_sine = math.sin(math.radians(options.elevation_mask_deg))
         sigma_mps = sigma_table_mps(options.doppler_prior)
-        _motion.create(self._state, _KINDS.index(options.motion), mask_sine, TRUSTED_DOUBT_MPS, sigma_mps)
-        self.velocity_mps = self._state[:4]
+        kind = _KINDS.index(options.motion)
+        start, end = _motion.create(self._state, _TUNING, kind, mask_sine, TRUSTED_DOUBT_MPS, sigma_mps)
+        self.velocity_mps = self._state[start:end]
 
     def face(self, up: Floats) -> None:
-        self._state[4:7] = up
+        _motion.face(self._state, np.ascontiguousarray(up))
 
     def predict(self, epoch: Epoch, step: Step, jump_m: float, views: Floats, before: Floats) -> tuple[Floats, Floats]:
         """The move beyond the one at the last velocity, which `views` assume, and its covariance."""
