@@ -37,7 +37,8 @@ setup(
             include_dirs=[str(ROOT / "phasemend")],
             depends=HEADERS,
             # No fused multiply-add, so that x86_64 and aarch64 round alike.
-            extra_compile_args=["-O3", "-std=c11", "-Wall", "-fno-math-errno", "-ffp-contract=off"],
+            # Aligned loops, or the filter's speed depends on where an unrelated edit leaves them.
+            extra_compile_args=["-O3", "-falign-loops=32", "-std=c11", "-Wall", "-fno-math-errno", "-ffp-contract=off"],
         )
         for path in sorted(ROOT.rglob("_*.c"))
     ],
