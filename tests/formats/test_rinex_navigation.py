@@ -1,3 +1,4 @@
+import re
 import subprocess
 from dataclasses import fields
 from datetime import datetime
@@ -146,11 +147,21 @@ def test_damage_gives_ephemerides_or_a_format_error(at, junk, removed):
     assert outcome
 
 
+def records_with_orbits(data):
+    """Counted from the records' first lines. RINEX 4 names each one's message, and some of those aren't read."""
+    body = data.partition(b"END OF HEADER")[2]
+    rinex4 = rb"(?m)^> EPH [GRECJ].. (?:LNAV|FDMA|INAV|FNAV|D1|D2)"
+    return len(re.findall(rinex4 if b"> EPH" in body else rb"(?m)^(?:[GRECJ][ \d]|[ \d])\d ", body))
+
+
 def test_every_recorded_file_gives_orbits():
     recording_path("vendors/rinex4.nav.gz")
     for path in sorted(RECORDINGS.glob("*/*.nav.gz")):
-        found = read_navigation(recording(path.relative_to(RECORDINGS)))
-        assert len(found) >= 20, path
+        data = recording(path.relative_to(RECORDINGS))
+        found = read_navigation(data)
+        # Only the phone chip wrote records that no satellite can have sent.
+        impossible = 38 * (path.parent.name == "car-phone-chip")
+        assert len(found) == records_with_orbits(data) - impossible > 0, path
         for one in found:
             if isinstance(one, GlonassEphemeris):
                 assert sum(axis_m**2 for axis_m in one.position_ecef_m) ** 0.5 == pytest.approx(25.5e6, rel=0.01)
