@@ -11,7 +11,7 @@ from phasemend.formats.options import InputOptions
 from phasemend.formats.reader import Reader
 from phasemend.formats.rtcm.encoder import encode_epoch
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
-from phasemend.gnss.epoch import Epoch
+from phasemend.gnss.epoch import Epoch, Floats
 from phasemend.gnss.notice import Notice
 from phasemend.orbits.navigation import Navigation
 from phasemend.repair.calibration import Calibration
@@ -29,6 +29,7 @@ class Mended:
     epoch: Epoch
     events: tuple[Event, ...]
     data: bytes  # MSM7
+    position_ecef_m: Floats | None = None  # from the codes, good to metres
 
 
 Output = Mended | Relay | Notice
@@ -86,7 +87,8 @@ class Pipeline:
         for item in items:
             if isinstance(item, Epoch):
                 if mended := self.repairer.mend(item):
-                    outputs.append(Mended(item, *mended, encode_epoch(mended[0])))
+                    position_m = self.repairer.geometry.position_ecef_m
+                    outputs.append(Mended(item, *mended, encode_epoch(mended[0]), position_m))
             elif isinstance(item, Relay | Notice):
                 outputs.append(item)
             elif isinstance(item, Station):

@@ -14,6 +14,8 @@ from phasemend.gnss.epoch import Ints
 from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import NO_CHANNEL, System
 
+_MOST_MESSAGE_NAMES = 100
+
 
 @dataclass(slots=True)
 class Counts:
@@ -21,6 +23,13 @@ class Counts:
     skipped_bytes: int = 0  # outside any such frame
     bad_checksums: int = 0
     dropped_messages: int = 0  # malformed, late or redundant observations
+    messages: dict[str, tuple[int, float]] = field(default_factory=dict)  # by name: how many, and when the last came
+
+    def note_message(self, name: str, now_s: float) -> None:
+        if name in self.messages:
+            self.messages[name] = self.messages[name][0] + 1, now_s
+        elif len(self.messages) < _MOST_MESSAGE_NAMES:
+            self.messages[name] = 1, now_s
 
 
 @dataclass(slots=True)
@@ -88,6 +97,10 @@ class Decoder(ABC):
 
     @abstractmethod
     def decode(self, frame: bytes) -> list[Item]: ...
+
+    def message_name(self, frame: bytes) -> str:
+        """What an operator knows this message by."""
+        return self.NAME
 
     @property
     def timeouts(self) -> int:

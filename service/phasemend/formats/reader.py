@@ -110,6 +110,7 @@ class Reader:
             return self._from_rinex(self._rinex.feed(data))
         items: list[Item] = []
         for decoder, frame in self._framer.split(data, last=last):
+            self._context.counts.note_message(decoder.message_name(frame), self._fed_at_s)
             if decoded := decoder.decode(frame):
                 self._admit(decoder, decoded, items)
             self._framed_by = decoder

@@ -45,7 +45,7 @@ class Stream:
         for link, one in zip(self.outputs, settings.outputs, strict=True):
             link.describe = partial(self._describe, one.output)
         self.pipeline: Pipeline
-        self._publisher = Publisher(settings.base, (one.output for one in settings.outputs), emit)
+        self.publisher = Publisher(settings.base, (one.output for one in settings.outputs), emit)
         self._latest: Epoch | None = None
         self._navigation = Navigation(sources)
         # A replay stands apart, so that it gives the same bytes as `repair`.
@@ -115,6 +115,7 @@ class Stream:
         await self.source.connect()
         try:
             while data := await self.source.read():
+                self.source.carried_bytes += len(data)
                 self._send(self._loop.time(), self.pipeline.feed(data))
                 await self._drain()
             self._send(self._loop.time(), self.pipeline.flush())
@@ -131,6 +132,7 @@ class Stream:
             await output.drain()
 
     def _on_data(self, data: bytes) -> None:
+        self.source.carried_bytes += len(data)
         self._step(lambda now_s: self.pipeline.feed(data, now_s))
 
     def _on_break(self) -> None:
@@ -160,10 +162,11 @@ class Stream:
             self._timer.cancel()
 
     def _send(self, since_s: float, outputs: list[Output]) -> None:
-        encoded = self._publisher.encode(outputs)
+        encoded = self.publisher.encode(outputs)
         for link, one in zip(self.outputs, self.settings.outputs, strict=True):
             if data := encoded[one.output]:
                 link.write(data)
+                link.carried_bytes += len(data) * link.readers
         latency_s = self._loop.time() - since_s
         for output in outputs:
             if isinstance(output, Mended):

@@ -44,6 +44,7 @@ class Link:
         self.url = url
         self.options = options
         self.port: int | None = None  # the port that a listener bound
+        self.carried_bytes = 0  # as its owner counts them: read, or handed to each reader
         self._report = report
 
     def report(self, code: LinkCode, message: str, *, warning: bool = False) -> None:
@@ -87,6 +88,17 @@ class Output(Link, ABC):
     def __init__(self, url: Url, options: LinkOptions, report: Report) -> None:
         super().__init__(url, options, report)
         self.describe: Callable[[], Entry] = Entry  # what the owner can tell a sourcetable about the data
+        self.trouble: str | None = None  # why data is being lost, for as long as it is
+
+    def report(self, code: LinkCode, message: str, *, warning: bool = False) -> None:
+        if code in ("disconnected", "write_failed", "connected", "subscriber_joined", "write_resumed"):
+            self.trouble = message if warning else None
+        super().report(code, message, warning=warning)
+
+    @property
+    def readers(self) -> int:
+        """How many take what is written now. A file is one."""
+        return getattr(self, "subscribers", int(not self.trouble))
 
     @abstractmethod
     def write(self, data: bytes) -> None:

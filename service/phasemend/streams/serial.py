@@ -17,7 +17,7 @@ from phasemend.streams.urls import Url, path_url
 _LINE = re.compile(r"(.+?)(?::([1-9][0-9]{2,6})(?::([78])(?::([NEOneo])(?::([12])(?::(off|rts))?)?)?)?)?")
 _BITS_PER_BYTE = 10  # with a start and a stop bit
 _MAX_BACKLOG_S = 2.0
-_COMPLAINT_INTERVAL_S = 60.0
+_KEEPING_UP_S = 60.0  # so long without skipping an epoch, and the line has recovered
 _ADVICE = {
     errno.ENOENT: "there is no such port",
     errno.EACCES: "permission denied (on most systems, the dialout group has it)",
@@ -87,7 +87,7 @@ class SerialOutput(TcpClientOutput):
     """A line that can't keep up misses whole epochs, rather than falling ever further behind."""
 
     local = True
-    _complained_s = -math.inf
+    _skipped_s = -math.inf
 
     async def connect(self) -> Connection:
         connection = await _open(self.url)
@@ -101,6 +101,8 @@ class SerialOutput(TcpClientOutput):
             elif not (self._closed or writer.is_closing()):
                 with suppress(OSError):  # `serve` sees the same error
                     writer.write(data)
+                if self.trouble and asyncio.get_running_loop().time() - self._skipped_s >= _KEEPING_UP_S:
+                    self.report("write_resumed", "the line keeps up again")
 
     async def drain(self) -> None:
         """A piece of a recording may take a slow line longer than any stall timeout."""
@@ -110,7 +112,7 @@ class SerialOutput(TcpClientOutput):
         return str(parse_line(self.url.path).device)
 
     def _complain(self) -> None:
-        if (now_s := asyncio.get_running_loop().time()) - self._complained_s >= _COMPLAINT_INTERVAL_S:
-            self._complained_s = now_s
+        self._skipped_s = asyncio.get_running_loop().time()
+        if not self.trouble:
             message = f"{self._baud} baud can't keep up, so epochs are skipped; raise it, or set msm = 4"
             self.report("write_failed", message, warning=True)

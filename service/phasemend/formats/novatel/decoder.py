@@ -67,6 +67,9 @@ class NovatelDecoder(Decoder):
     def decode(self, frame: bytes) -> list[Item]:
         return self._decode(frame) + self._skipped.count_frame(self.usable)
 
+    def message_name(self, frame: bytes) -> str:
+        return f"{self.NAME} {int.from_bytes(frame[4:6], 'little')}"
+
     def flush(self) -> list[Item]:
         return self._skipped.report(self.usable)
 

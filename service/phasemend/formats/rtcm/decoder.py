@@ -47,6 +47,9 @@ class RtcmDecoder(Decoder):
             items.append(station)
         return items
 
+    def message_name(self, frame: bytes) -> str:
+        return f"RTCM {frames.message_number(frame) or 'empty frame'}"
+
     def flush(self) -> list[Item]:
         return self._assemble(self._offsets.end()) + self._legacy.flush() + self._assembler.flush()
 

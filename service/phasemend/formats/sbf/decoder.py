@@ -64,6 +64,9 @@ class SbfDecoder(Decoder):
     def decode(self, frame: bytes) -> list[Item]:
         return self._decode(frame) + self._skipped.count_frame(self.usable)
 
+    def message_name(self, frame: bytes) -> str:
+        return f"SBF {int.from_bytes(frame[4:6], 'little') & 0x1FFF}"
+
     def flush(self) -> list[Item]:
         return self._measurements.flush() + self._skipped.report(self.usable)
 

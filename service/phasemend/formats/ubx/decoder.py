@@ -9,6 +9,7 @@ from phasemend.formats.ubx.sfrbx import SfrbxDecoder
 _RXM_RAWX = b"\x02\x15"
 _RXM_SFRBX = b"\x02\x13"
 _MAX_PAYLOAD_SIZE = 16 + 255 * 32  # the longest RAWX
+_NAMES = {_RXM_RAWX: "RXM-RAWX", _RXM_SFRBX: "RXM-SFRBX"}
 
 
 class UbxDecoder(Decoder):
@@ -31,6 +32,9 @@ class UbxDecoder(Decoder):
     @staticmethod
     def is_intact(frame: bytes) -> bool:
         return fletcher8(frame[2:-2]) == frame[-2] << 8 | frame[-1]
+
+    def message_name(self, frame: bytes) -> str:
+        return f"UBX {_NAMES.get(frame[2:4]) or frame[2:4].hex('-').upper()}"
 
     def decode(self, frame: bytes) -> list[Item]:
         message = frame[2:4]
