@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn, get_args
 
 from phasemend.cli.arguments import UsageError
-from phasemend.errors import UserError
+from phasemend.errors import UserError, refuse_stray_url
 from phasemend.formats.options import InputOptions
 from phasemend.formats.reader import Reader
 from phasemend.gnss.epoch import Epoch
@@ -166,6 +166,8 @@ def run_simulate(argv: list[str]) -> int:
         slips_per_minute=arguments.slips,
         clock_steps_per_minute=arguments.clock_steps,
     )
+    if not live or arguments.out.startswith(("file://", "serial://")):
+        refuse_stray_url("--out", arguments.out.split("://", 1)[-1])
     if not live:
         _write_file(scenario, Path(arguments.out))
         return 0

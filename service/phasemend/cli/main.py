@@ -4,10 +4,11 @@ import argparse
 import os
 import signal
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 from phasemend.cli import repair
-from phasemend.errors import UserError, mask_password
+from phasemend.errors import UserError, mask_password, refuse_stray_url
 
 # The matrices are small, so threads only burn CPU. BLAS reads these once, as numpy is imported.
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -22,20 +23,35 @@ def main(argv: list[str] | None = None) -> int:
     try:
         return _run(argv)
     except UserError as error:
-        print(f"phasemend: error: {_masked(str(error), argv)}", file=sys.stderr)
-        return 2 if isinstance(error, UsageError) else 1
+        misused = isinstance(error, UsageError)
+        print(f"phasemend: error: {_masked(str(error), argv) if misused else error}", file=sys.stderr)
+        return 2 if misused else 1
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
 
 
 def _masked(message: str, argv: list[str]) -> str:
-    """A URL given in the wrong place is quoted back: as it was typed, as a repr, or as a path."""
-    for argument in argv:
-        if (masked := mask_password(argument)) != argument:
-            start = argument.index("://")
-            for form in (argument[start:], repr(argument[start:])[1:-1], str(Path(argument[start:]))):
-                message = message.replace(form, masked[start:])
+    """argparse quotes what it doesn't understand: as it was typed, or as a repr."""
+    words = [word.partition("=")[2] if word.startswith("-") else word for word in argv]
+    masks = {word: mask_password(word) for word in words}
+    for after, word in enumerate(words, 1):
+        if masks[word] != word and "@" not in word:  # the shell may have split its password at a space
+            rest, at, _ = " ".join(takewhile(lambda one: not one.startswith("--"), argv[after:])).rpartition("@")
+            masks[rest + at] = at and "***@"
+    for text in sorted(masks, key=len, reverse=True):
+        if masks[text] != text:
+            message = message.replace(repr(text)[1:-1], masks[text]).replace(text, masks[text])
     return message
+
+
+def _refuse_stray_urls(arguments: argparse.Namespace) -> None:
+    """Those of `serve` that take a URL are checked with its other settings."""
+    takes_url = ("in", "out", "nav") if arguments.command == "serve" else ("url",)
+    for name, given in vars(arguments).items():
+        for one in () if name in takes_url else given if isinstance(given, list) else [given]:
+            text = str(one).removeprefix("file://")
+            if not (arguments.command == "repair" and name == "nav" and "://" in text):  # it has words of its own
+                refuse_stray_url(name, text)
 
 
 def _run(argv: list[str]) -> int:
@@ -51,6 +67,7 @@ def _run(argv: list[str]) -> int:
 
     parser = build_parser()
     arguments = parser.parse_args(argv)
+    _refuse_stray_urls(arguments)
     if arguments.version:
         from importlib.metadata import version
 
@@ -106,5 +123,5 @@ def _calibration(arguments: argparse.Namespace) -> None:
 def _path_variable(name: str) -> Path | None:
     from phasemend.settings.options import env_name
 
-    text = os.environ.get(env_name(name))
+    refuse_stray_url(env_name(name), text := os.environ.get(env_name(name), ""))
     return Path(text) if text else None

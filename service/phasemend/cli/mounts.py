@@ -6,7 +6,7 @@ import os
 import sys
 from dataclasses import replace
 
-from phasemend.errors import UserError, printable
+from phasemend.errors import UserError, printable, refuse_stray_url
 from phasemend.settings.options import env_name
 from phasemend.streams.errors import LinkError, cause
 from phasemend.streams.ntrip_client import fetch_table
@@ -22,6 +22,7 @@ _TIMEOUT_S = 30.0  # the largest tables are hundreds of kilobytes
 def run(args: argparse.Namespace) -> int:
     url = _parse(args.url)
     ca_file = args.ca_file or os.environ.get(env_name("ca_file")) or None
+    refuse_stray_url("ca_file", ca_file or "")
     try:
         entries, whole = asyncio.run(fetch_table(url, LinkOptions(connect_timeout_s=_TIMEOUT_S, ca_file=ca_file)))
     except (LinkError, OSError) as error:

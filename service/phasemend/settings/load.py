@@ -16,7 +16,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from phasemend.errors import UserError, printable
+from phasemend.errors import UserError, printable, refuse_stray_url
 from phasemend.formats.options import InputOptions
 from phasemend.repair.options import RepairOptions
 from phasemend.settings.options import (
@@ -143,6 +143,7 @@ def load_settings(config: Path | None, overrides: Overrides) -> Settings:
 def load_file_settings(config: Path | None, overrides: Overrides) -> FileSettings:
     """What `phasemend repair` uses: the top-level tables that concern the data."""
     document = _overlay(read_document(config), overrides)
+    _refuse_stray_urls(document, (), overrides.origins)
     for key in sorted(document.keys() - {key[0] for key in all_keys()} - {"streams"}):
         raise UserError(f"{printable(key)}: {_unknown_key(key)}")
     tables = {name: document[name] for name in FILE_TABLES if name in document}
@@ -152,6 +153,7 @@ def load_file_settings(config: Path | None, overrides: Overrides) -> FileSetting
 def parse_settings(document: Mapping[str, Any], origins: Mapping[Key, str] | None = None) -> Settings:
     """Check a document shaped like the TOML file, such as {"in": URL, "out": [URL]}. Raises UserError."""
     shared, origins = dict(document), origins or {}
+    _refuse_stray_urls(shared, (), origins)
     service = _check(_ServiceTable, {"service": shared.pop("service", {})}, origins).service
     named = shared.pop("streams", None)
     if named is None:
@@ -165,6 +167,25 @@ def parse_settings(document: Mapping[str, Any], origins: Mapping[Key, str] | Non
     )
     elsewhere = {name: replica for name, replica in placed.items() if replica != (service.replica or 0)}
     return Settings(service, {name: stream for name, stream in streams.items() if name not in elsewhere}, elsewhere)
+
+
+def _refuse_stray_urls(value: object, place: Key, origins: Mapping[Key, str]) -> None:
+    """Any text but a link's URL may be quoted later, and so may the path in a URL."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            refuse_stray_url(".".join(place) or "a key", key)
+            _refuse_stray_urls(inner, (*place, key), origins)
+    elif isinstance(value, list):
+        for inner in value:
+            _refuse_stray_urls(inner, place, origins)
+    elif isinstance(value, str | Path):
+        text = str(value)
+        if place[-1] in ("in", "out", "nav", "url"):
+            if text.startswith(("file://", "serial://")):
+                text = text.partition("://")[2]
+            elif "://" in text or "nav" not in place[-2:]:
+                return  # parse_url quotes nothing
+        refuse_stray_url(_name(place, origins), text)
 
 
 def _positions_needed(name: str, stream: StreamSettings) -> set[str]:

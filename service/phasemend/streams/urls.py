@@ -29,7 +29,8 @@ class Url:
         """Safe to show: the password is masked."""
         if self.port is None:
             return f"{self.scheme}://{self.path}"
-        login = f"{self.user}{':***' if self.password else ''}@" if self.user or self.password else ""
+        # A name that stands alone may be a token, or a whole login with its colon mistyped.
+        login = f"{self.user}:***@" if self.password else "***@" if self.user else ""
         return f"{self.scheme}://{login}{join_address(self.host, self.port)}{'/' if self.path else ''}{self.path}"
 
 
@@ -74,6 +75,8 @@ def caster_url(scheme: str, rest: str, *, listening: bool = False) -> Url:
 def mount_url(scheme: str, rest: str) -> Url:
     url = caster_url(scheme, rest)
     _check_mount(url.path)
+    if re.search(r":.*:|[?&;](?:pass|pw)\w*=", url.path, re.IGNORECASE):  # errors name the mount
+        raise ValueError("the login goes before the host, not after the mount")
     return url
 
 
