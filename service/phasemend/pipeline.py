@@ -13,6 +13,7 @@ from phasemend.formats.rtcm.encoder import encode_epoch
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from phasemend.gnss.epoch import Epoch, Floats
 from phasemend.gnss.notice import Notice
+from phasemend.orbits.coverage import Coverage
 from phasemend.orbits.navigation import Navigation
 from phasemend.repair.calibration import Calibration
 from phasemend.repair.events import Event
@@ -53,6 +54,7 @@ class Pipeline:
         for satellite, channel in self.navigation.channels().items():
             self.reader.set_channel(satellite, channel)
         self.repairer = Repairer(options or RepairOptions(), calibration or Calibration(), self.navigation)
+        self._coverage = Coverage(self.navigation.files)
 
     @property
     def deadline_s(self) -> float | None:
@@ -68,7 +70,7 @@ class Pipeline:
 
     def flush(self) -> list[Output]:
         """The input has ended, or its link has broken. More may be fed afterwards."""
-        return self._handle(self.reader.flush())
+        return [*self._handle(self.reader.flush()), *self._coverage.flush()]
 
     def add_ephemeris(self, ephemeris: Ephemeris, *, live: bool = False) -> None:
         """Of `live` ephemerides only each satellite's last few are kept."""
@@ -86,6 +88,7 @@ class Pipeline:
         outputs: list[Output] = []
         for item in items:
             if isinstance(item, Epoch):
+                outputs += self._coverage.take(item)
                 if mended := self.repairer.mend(item):
                     position_m = self.repairer.geometry.position_ecef_m
                     outputs.append(Mended(item, *mended, encode_epoch(mended[0]), position_m))

@@ -47,6 +47,15 @@ def test_gzip_is_found_from_the_content(folder):
     assert (folder / "a").read_bytes() == (folder / "b").read_bytes()
 
 
+@pytest.mark.parametrize(
+    ("name", "told"), [("x.UBX", 1), ("x.rtcm3.gz", 1), ("x.24n", 1), ("x.rtcm3", 0), ("x.bin", 0)]
+)
+def test_another_formats_suffix_gets_rtcm_and_a_warning(folder, capsys, name, told):
+    assert main(["repair", "in", "-o", name]) == 0
+    assert capsys.readouterr().err.count(f"warning: {name} is written as plain RTCM 3") == told
+    assert len(frames((folder / name).read_bytes())) == len(frames(DATA))
+
+
 def test_a_cut_gzip_is_repaired_up_to_the_cut(folder, capsys):
     (folder / "cut").write_bytes(gzip.compress(DATA)[:-8])
     assert main(["repair", "cut", "-o", "out"]) == 0

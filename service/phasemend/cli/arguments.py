@@ -31,9 +31,11 @@ def build_parser() -> argparse.ArgumentParser:
     repair = commands.add_parser(
         "repair", help="repair a recording", usage="%(prog)s INPUT -o OUTPUT [options]", prog="phasemend repair"
     )
-    repair.add_argument("source", type=Path, metavar="INPUT", help="its format is found from the content, gzip too")
+    repair.add_argument(
+        "source", type=Path, metavar="INPUT", help="its format is found from the content; gzip, .Z and zip too"
+    )
     repair.add_argument("-o", "--output", type=Path, required=True, help="RTCM 3, or RINEX 3 if named *.obs")
-    repair.add_argument("--nav", action="append", metavar="FILE", help="a RINEX navigation file; may be repeated")
+    repair.add_argument("--nav", action="append", metavar="FILE", help="RINEX navigation, or a log; may be repeated")
     repair.add_argument("--events", type=Path, metavar="FILE", help="write each decision as a line of JSON")
     repair.add_argument("--report", type=Path, metavar="FILE", help="write an HTML page that shows what was done")
     _add_shared(repair, FILE_TABLES)
@@ -44,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--in", metavar="URL", help="the source, such as tcpcli://HOST:PORT")
     for name, metavar, meaning in (
         ("--out", "URL", "an output, such as tcpsvr://:2102"),
-        ("--nav", "FILE_OR_URL", "a RINEX navigation file, or a live stream of ephemerides"),
+        ("--nav", "FILE_OR_URL", "RINEX navigation, a log, or a live stream of ephemerides"),
     ):
         serve.add_argument(name, action="extend", nargs="+", metavar=metavar, help=f"{meaning}; may be repeated")
     _add_shared(serve, TABLES)

@@ -131,8 +131,7 @@ class Service:
 
 def _load(path: Path) -> Navigation:
     navigation = Navigation()
-    for ephemeris in read_nav_file(path):
-        navigation.add(ephemeris, live=False)
+    navigation.load(str(path), read_nav_file(path))
     return navigation
 
 

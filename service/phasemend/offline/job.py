@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, BinaryIO
 
 from phasemend.errors import UserError
+from phasemend.formats.contents import holds_observations
 from phasemend.formats.errors import FormatError
 from phasemend.formats.options import InputOptions
 from phasemend.gnss.notice import Notice
@@ -20,6 +21,7 @@ from phasemend.monitor.documents import headline
 from phasemend.offline.sinks import EventSink, RtcmSink, Sink
 from phasemend.offline.tally import Tally
 from phasemend.offline.terminal import Terminal
+from phasemend.orbits.navigation import Navigation
 from phasemend.pipeline import Output, Pipeline
 from phasemend.publish.publisher import Publisher
 from phasemend.repair.options import RepairOptions
@@ -27,10 +29,16 @@ from phasemend.settings.options import noon_gpst_ns
 from phasemend.settings.output_options import BaseOptions, OutputOptions
 from phasemend.store.disk import replacing, same_file
 from phasemend.store.state import FILE_NAME, StateFolder
-from phasemend.streams.gunzip import GzipCutError, GzipError, read_pieces
+from phasemend.streams.archives import read_pieces
+from phasemend.streams.gunzip import GzipCutError, UnpackError
 
 _RINEX_SUFFIX = re.compile(r"\.(obs|rnx|\d\do)", re.IGNORECASE)
 _PACKED_RINEX_NAME = re.compile(rf".*({_RINEX_SUFFIX.pattern}\.gz|\.crx(\.gz)?)", re.IGNORECASE)
+_OTHER_FORMAT_SUFFIX = re.compile(
+    r"\.(ubx|sbf|nov|gps|unc|sbp|bnx|jps|tps|t0\d|rtcm2|nav|\d\d[a-z_]|pos|nmea|gpx|kml|csv|jsonl?|txt|html?"
+    r"|gz|z|zip|bz2|xz|zst|7z|tar)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +69,11 @@ def repair(job: Job) -> None:
         raise UserError(f"won't write to {job.output}: RINEX is written uncompressed, so end its name with .obs")
     _refuse_overwriting(job)
     terminal = Terminal()
+    if not job.writes_rinex and _OTHER_FORMAT_SUFFIX.fullmatch(job.output.suffix):
+        message = (
+            f"{job.output} is written as plain RTCM 3, whatever its name says; end it with .rtcm3, or .obs for RINEX"
+        )
+        terminal.notify(Notice("output_suffix", message))
     with ExitStack() as stack:
         stack.callback(terminal.clear)
         try:
@@ -72,9 +85,9 @@ def repair(job: Job) -> None:
             job.repair,
             input_options=job.input,
             calibration=state.load(terminal.notify) if state else None,
+            navigation=_navigation(job),
             near_gpst_ns=noon_gpst_ns(job.date),
         )
-        _add_navigation(pipeline, job.nav)
         tally = Tally(pipeline.status)
         _write_products(job, _outputs(job.source, source, pipeline, terminal, tally), pipeline, tally, terminal)
         if state and (failure := state.save(pipeline.calibration())):
@@ -94,19 +107,20 @@ def _refuse_overwriting(job: Job) -> None:
         taken.append((path, "another output"))
 
 
-def _add_navigation(pipeline: Pipeline, paths: list[Path]) -> None:
-    for path in paths:
+def _navigation(job: Job) -> Navigation:
+    navigation = Navigation()
+    for path in job.nav:
         from phasemend.store.nav_files import read_nav_file  # most runs have no use for the parser
 
-        for ephemeris in read_nav_file(path):
-            pipeline.add_ephemeris(ephemeris)
+        navigation.load(str(path), read_nav_file(path, noon_gpst_ns(job.date)))
+    return navigation
 
 
 def _outputs(path: Path, file: BinaryIO, pipeline: Pipeline, terminal: Terminal, tally: Tally) -> Iterator[Output]:
     size_bytes = os.fstat(file.fileno()).st_size if file.seekable() else 0
     try:
         try:
-            for piece in read_pieces(file):
+            for piece in read_pieces(file, wanted=holds_observations):
                 yield from pipeline.feed(piece)
                 tally.between_pieces()
                 if terminal.interactive:
@@ -117,7 +131,7 @@ def _outputs(path: Path, file: BinaryIO, pipeline: Pipeline, terminal: Terminal,
         pipeline.reader.check_format()
     except OSError as error:
         raise UserError(f"can't read {path}: {error.strerror}") from None
-    except (FormatError, GzipError) as error:
+    except (FormatError, UnpackError) as error:
         raise UserError(f"{path}: {error}") from None
 
 

@@ -1,14 +1,16 @@
 """The ephemerides at hand, and the choice of one for a satellite and a time."""
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from phasemend.gnss.time import SECOND_NS, WEEK_NS, nearest
 
+HOUR_NS = 3600 * SECOND_NS
 # Beyond the fit intervals, since only the change of a range over seconds matters here.
-_KEPLER_AGE_NS = 4 * 3600 * SECOND_NS
-_GLONASS_AGE_NS = 3600 * SECOND_NS
+KEPLER_AGE_NS = 4 * HOUR_NS
+_GLONASS_AGE_NS = HOUR_NS
 _LIVE_KEPT = 4
 
 Shelf = dict[int, dict[int, Ephemeris]]  # by satellite, then by reference time
@@ -23,6 +25,10 @@ class Navigation:
         self._channels: dict[int, int] = {}
         self._changes = 0
         self._sources = tuple(sources)
+        # Each navigation file's ephemerides, counted by the hour of their reference time.
+        self.files: dict[str, Counter[int]] = {
+            name: hours for one in self._sources for name, hours in one.files.items()
+        }
         self._shelves: list[Shelf] = [shelf for one in (self, *self._sources) for shelf in (one.heard, one._loaded)]
 
     @property
@@ -41,6 +47,12 @@ class Navigation:
         if isinstance(ephemeris, GlonassEphemeris):
             self._channels[ephemeris.satellite] = ephemeris.channel
         self._changes += 1
+
+    def load(self, name: str, ephemerides: Sequence[Ephemeris]) -> None:
+        """A navigation file."""
+        self.files[name] = Counter(one.toe_gpst_ns // HOUR_NS for one in ephemerides)
+        for ephemeris in ephemerides:
+            self.add(ephemeris, live=False)
 
     def set_borrowed(self, borrowed: dict[int, Ephemeris]) -> None:
         self._changes += borrowed != self.borrowed
@@ -70,7 +82,7 @@ class Navigation:
 
 def current(choices: Iterable[Ephemeris], gpst_ns: int, week_known: bool) -> Ephemeris | None:
     """The first of the nearest in time, unless it is too old."""
-    best, best_age_ns = None, _KEPLER_AGE_NS + 1
+    best, best_age_ns = None, KEPLER_AGE_NS + 1
     for one in choices:
         age_ns = abs(gpst_ns - (one.toe_gpst_ns if week_known else nearest(one.toe_gpst_ns, WEEK_NS, gpst_ns)))
         if age_ns < best_age_ns:

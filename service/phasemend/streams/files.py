@@ -4,8 +4,9 @@ import asyncio
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from phasemend.streams.archives import read_pieces
 from phasemend.streams.errors import LinkError, cause
-from phasemend.streams.gunzip import GzipCutError, GzipError, read_pieces
+from phasemend.streams.gunzip import GzipCutError, UnpackError
 from phasemend.streams.link import READ_BYTES, Output, Report, Source
 from phasemend.streams.options import LinkOptions
 from phasemend.streams.urls import Url
@@ -34,7 +35,7 @@ class FileSource(Source):
         except GzipCutError as error:
             self.report("disconnected", str(error), warning=True)
             return b""
-        except (GzipError, OSError) as error:
+        except (UnpackError, OSError) as error:
             raise LinkError(f"can't read {self.url}: {cause(error)}") from None
 
     def disconnect(self) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from phasemend.formats.broadcast import ura_index
+from phasemend.formats.rinex import NAVIGATION_SYSTEMS
 from phasemend.formats.rinex.fields import END_LABEL, VERSION_LABEL, Version, calendar_ns, has_label, read_version
 from phasemend.formats.rinex.text import LineDecoder, error_at
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
@@ -13,7 +14,6 @@ from phasemend.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS, WEEK_NS
 _Record = list[tuple[int, str]]  # lines with their numbers
 
 _FIELD_CHARS = 19
-_RINEX2_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C"}  # by file type
 _RINEX4_MESSAGES = {"G": ["LNAV"], "J": ["LNAV"], "R": ["FDMA"], "E": ["INAV", "FNAV"], "C": ["D1", "D2"]}
 # Galileo OS SIS ICD 5.1.12: the first index of each run of SISA values, its value and the step.
 _SISA_RUNS = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
@@ -65,7 +65,7 @@ def _navigation_version(line: str, number: int) -> Version:
     if "CRINEX" in line:
         raise error_at(number, "this is a compressed observation file, not a navigation file")
     version = read_version(line, number)
-    if version.file_type not in _RINEX2_SYSTEMS:
+    if version.file_type not in NAVIGATION_SYSTEMS:
         kind = "an observation file" if version.file_type == "O" else f"a file of type {version.file_type!a}"
         raise error_at(number, f"this is {kind}, not a navigation file")
     return version
@@ -83,7 +83,7 @@ def _ephemeris(version: Version, record: _Record) -> Ephemeris | None:
     lettered = line[0].isalpha()
     if not lettered and version.number >= 3:
         raise error_at(number, f"expected a satellite such as G07, but found {line[:3]!a}")
-    name, margin = (line[:3], 4) if lettered else (_RINEX2_SYSTEMS[version.file_type] + line[:2], 3)
+    name, margin = (line[:3], 4) if lettered else (NAVIGATION_SYSTEMS[version.file_type] + line[:2], 3)
     if not name[1:].strip().isdecimal():
         raise error_at(number, f"expected a satellite, but found {line[:3]!a}")
     satellite = satellite_of(name)
