@@ -113,6 +113,24 @@ async def test_a_vrs_mount_is_told_the_position(link, gga):
     assert (heard[0].lat, heard[0].lon) == pytest.approx(truth, abs=1e-3)
 
 
+@pytest.mark.parametrize("version", [1, 2])
+async def test_a_caster_is_logged_in_to_only_with_something_to_send(repaired, version):
+    expected = repaired(epoch_bytes(0))
+    async with following("ntripc://me:pw@:0/M", stall_timeout_s=0.1) as caster:
+        link = HASTY | {"ntrip_version": version}
+        document = {"in": "tcpsvr://:0", "out": f"ntrips://me:pw@{HOST}:{caster.source.port}/M", "link": link}
+        async with running(document) as service, client(service.streams["main"].source.port) as (_, receiver):
+            await asyncio.sleep(0.2)
+            assert [event.code for event in caster.events] == ["listening"]
+            receiver.write(epoch_bytes(0))
+            await until(lambda: b"|" in caster.data[len(expected) :])
+            await asyncio.sleep(0.2)
+            assert [event.code for event in caster.events] == ["listening", "connected", "disconnected"]
+            assert caster.data == expected + b"|"  # what started the login isn't lost
+            receiver.write(epoch_bytes(1))
+            await until(lambda: len(caster.data) > len(expected) + 1)
+
+
 async def test_a_stalled_link_is_unhealthy_and_no_page_or_log_shows_a_password(capsys):
     async def caster(reader, writer):
         await reader.readuntil(b"\r\n\r\n")
@@ -124,7 +142,7 @@ async def test_a_stalled_link_is_unhealthy_and_no_page_or_log_shows_a_password(c
         outputs = [f"ntrips://{login}{HOST}:{port}/M", f"ntripc://{login}:0/M"]
         document = {"in": f"ntrip://{login}{HOST}:{port}/M", "out": outputs, "service": {"http": ":0"}}
         async with running(document, Log(ServiceOptions()), lambda _, one: events.append(repr(one))) as service:
-            await until(lambda: "'connected'" in str(events) and "'subscriber_joined'" in str(events))
+            await until(lambda: "'connected'" in str(events) and "'waiting'" in str(events))
             shown = {}
             for path in ("", "status.json", "status.json?stream=main", "metrics", "healthz"):
                 async with session.get(f"http://{HOST}:{service.http_port}/{path}") as response:

@@ -127,6 +127,9 @@ async def test_no_route_shows_a_password(reply):
         outputs = [f"ntrips://{place}", "ntripc://you:hunter2@:0/M"]
         async with serving({"in": f"ntrip://{place}", "out": outputs, "nav": f"ntrip://{place}2"}) as web:
             messages = web.service.status.watches["main"].messages
+            await until(
+                lambda: web.service.streams["main"].outputs[0].write(b"data") or "output_disconnected" in messages
+            )
             await until(lambda: {"source_disconnected", "output_disconnected", "nav_disconnected"} <= set(messages))
             text = "".join([(await web.get(route))[1] for route in ROUTES])
     assert f"me:***@{HOST}" in text

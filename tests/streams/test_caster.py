@@ -3,6 +3,7 @@ from base64 import b64encode
 from contextlib import AsyncExitStack
 from hmac import compare_digest
 
+import aiohttp
 import pytest
 
 from phasemend.streams.errors import LinkError
@@ -191,3 +192,47 @@ def test_every_login_takes_the_same_constant_time_comparisons(monkeypatch):
     verdicts = [admits(Url("ntripc", user="me", password="pw"), *login) for login in logins]
     assert verdicts == [True, False, False, False, True, False]
     assert sizes == [(32, 32)] * 2 * len(logins)
+
+
+@pytest.mark.parametrize(
+    ("url", "request_"), [("ntripc://:0/A", get(b"A")), ("ntripc://:0/A", b"GET /A HTTP/1.0\r\n"), ("tcpsvr://:0", b"")]
+)
+async def test_a_client_that_closes_its_half_is_served_until_it_goes(url, request_, monkeypatch):
+    monkeypatch.setattr("phasemend.streams.subscribers._CHECK_S", 0.01)
+    async with sending(url) as output:
+        async with client(output.port) as (reader, writer):
+            writer.write(request_)
+            writer.write_eof()
+            await soon(output.wait_for_reader())
+            for _ in range(3):
+                await asyncio.sleep(0.02)
+                output.write(BLOCK)
+                await soon(reader.readuntil(BLOCK))
+            await until(lambda: output.subscribers == 1)
+        await until(lambda: output.write(BLOCK) or output.said("left"))
+        assert output.subscribers == 0
+
+
+async def test_clients_that_have_gone_keep_nobody_out_while_nothing_is_sent():
+    async with sending("ntripc://:0/A", max_subscribers=1) as output:
+        for _ in range(3):
+            assert b" 200 " in await ask(output.port, get(b"A"))
+            await until(lambda: output.subscribers == 0)
+        assert [event.code for event in output.events].count("subscriber_left") >= 2
+
+
+async def test_a_web_client_can_read_the_table_and_a_stream():
+    async with sending("ntripc://:0/A") as output, aiohttp.ClientSession(f"http://{HOST}:{output.port}") as session:
+        async with session.get("/") as table:
+            assert (table.content_type, (await table.text())[:6]) == ("text/plain", "STR;A;")
+        async with session.get("/A", headers={"User-Agent": "curl/8.5.0"}) as stream:
+            output.write(BLOCK)
+            assert await soon(stream.content.readexactly(len(BLOCK))) == BLOCK
+
+
+@pytest.mark.parametrize(
+    ("mount", "agent", "status"), [(b"", b"NTRIP x", b"SOURCETABLE 200"), (b"A", b"MyRover", b"ICY 200")]
+)
+async def test_a_rover_is_not_taken_for_a_web_client(mount, agent, status):
+    async with sending("ntripc://:0/A") as output:
+        assert (await ask(output.port, get(mount, b"Host: caster", b"User-Agent: " + agent))).startswith(status)

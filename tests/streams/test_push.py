@@ -85,3 +85,11 @@ async def test_a_password_cannot_break_out_of_a_request():
             async with sending(url, ntrip_version=1):
                 pass
     assert b"Evil" not in b"".join(requests) + str(caught.value).encode()
+
+
+@pytest.mark.parametrize("line", [b"SOURCE pw /BASE HTTP/1.1", b"SOURCE pw BASE HTTP/1.0", b"SOURCE pw BASE "])
+async def test_a_version_1_push_may_end_its_line_as_it_likes(line):
+    async with following("ntripc://:pw@:0/BASE") as seen, client(seen.source.port) as (reader, writer):
+        writer.write(line + b"\r\nSource-Agent: NTRIP x\r\n\r\n" + BLOCK)
+        assert await reader.readline() == b"ICY 200 OK\r\n"
+        await until(lambda: seen.data == BLOCK)

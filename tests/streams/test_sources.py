@@ -1,12 +1,15 @@
 import asyncio
+import socket
 from base64 import b64encode
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
 from phasemend.streams.backoff import STABLE_S, Backoff
 from phasemend.streams.errors import LinkError
 from phasemend.streams.options import LinkOptions
+from phasemend.streams.peers import is_nearby
 from phasemend.streams.transports import make_source, parse_url
 from streams.loopback import HOST, client, following, free_port, server, soon, until
 
@@ -15,6 +18,38 @@ def test_backoff_doubles_until_a_connection_lasts():
     backoff = Backoff(LinkOptions(reconnect_max_s=8))
     delays_s = [backoff.next_delay_s(worked_s) for worked_s in (0, 1, 0, 2, 0, STABLE_S)]
     assert [int(delay_s) for delay_s in delays_s] == [1, 2, 4, 8, 8, 1]
+
+
+@pytest.mark.parametrize(
+    ("url", "drops", "longest_s"),
+    [("tcpcli://{}", False, 3), ("tcpcli://{}", True, 3), ("ntrip://{}/M", False, 3), ("ntrip://{}/M", True, 60)],
+)
+async def test_a_nearby_peer_is_tried_every_few_seconds_unless_that_means_a_login(url, drops, longest_s, monkeypatch):
+    waits_s = []
+
+    async def sleep(delay_s):
+        waits_s.append(delay_s)
+
+    monkeypatch.setattr("phasemend.streams.follow.asyncio", SimpleNamespace(**vars(asyncio) | {"sleep": sleep}))
+    async with (
+        server(lambda *_: asyncio.sleep(0)) as port,
+        following(url.format(f"{HOST}:{port if drops else free_port()}"), reconnect_min_s=1, reconnect_max_s=60),
+    ):
+        await until(lambda: len(waits_s) > 10)
+    assert longest_s - 1 < max(waits_s) <= longest_s
+
+
+def test_what_counts_as_nearby():
+    assert all(map(is_nearby, ["127.0.0.1", "::1", "192.168.1.9", "10.0.0.1", "localhost", "rtkbase", "base.local"]))
+    assert not any(map(is_nearby, ["caster.example.org", "1.2.3.4", ""]))
+
+
+async def test_a_nearby_source_is_probed_so_that_its_restart_shows():
+    async with following("tcpsvr://:0") as seen, client(seen.source.port):
+        await until(lambda: seen.said("connected"))
+        raw = seen.source._connection[1].get_extra_info("socket")
+        assert raw.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
+        assert raw.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL) == 2
 
 
 async def test_a_client_retries_a_refusal_and_a_close():

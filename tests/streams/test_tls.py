@@ -1,6 +1,10 @@
+import socket
 import ssl
+import struct
+from pathlib import Path
 
 import pytest
+import trustme
 
 from phasemend.streams.errors import LinkError
 from streams.loopback import HOST, following, sending, server, soon, until
@@ -55,6 +59,67 @@ async def test_a_plain_request_to_a_tls_port_is_explained(tls):
     async with server(caster([]), ssl=tls.context) as port, following(f"ntrip://{HOST}:{port}/M") as seen:
         await until(lambda: seen.said("take only TLS"))
     assert not seen.data
+
+
+@pytest.mark.parametrize("how", ["close", "reset", "alert", "status 400"])
+async def test_the_hint_comes_however_the_peer_hangs_up(how):
+    async def hang_up(reader, writer):
+        await reader.readuntil(b"\r\n\r\n")
+        if how == "reset":
+            writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        writer.write({"alert": b"\x15\x03\x03\0\x02\x02\x0a", "status 400": b"HTTP/1.1 400 Bad\r\n\r\n"}.get(how, b""))
+
+    async with (
+        server(hang_up) as port,
+        following(f"ntrip://{HOST}:{port}/M") as pull,
+        sending(f"ntrips://:pw@{HOST}:{port}/M") as push,
+    ):
+        await until(lambda: pull.events and push.events)
+    assert all("take only TLS" in event.message for event in (*pull.events, *push.events))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+async def test_our_caster_speaks_tls_to_a_base_and_a_rover(tls, version):
+    ours, theirs = {"cert_file": tls.server_file}, {"ca_file": tls.ca_file, "ntrip_version": version}
+    async with (
+        following("ntripc+tls://:pw@:0/M", **ours) as pushed,
+        sending("ntripc+tls://:0/M", **ours) as served,
+        sending(f"ntrips+tls://:pw@{HOST}:{served.port}/M", **theirs) as base,
+        following(f"ntrip+tls://{HOST}:{served.port}/M", **theirs) as rover,
+        following(f"ntrip+tls://{HOST}:{served.port}/OTHER", **theirs) as lost,
+        following(f"ntrip://{HOST}:{served.port}/M") as plain,
+    ):
+        await until(lambda: base.subscribers and served.subscribers)
+        base.write(b"\xd3up")
+        served.write(b"\xd3down")
+        await until(lambda: (pushed.data, rover.data) == (b"\xd3up", b"\xd3down"))
+        await until(lambda: lost.said("no mount OTHER") and plain.said("take only TLS"))
+        await until(lambda: pushed.said("this port takes only TLS"))
+        with pytest.raises(LinkError, match="all be plain, or all use TLS"):
+            async with sending("ntripc://:0/PLAIN"):
+                pass
+
+
+async def test_a_renewed_certificate_is_taken_up_and_half_of_one_is_not(tls, tmp_path):
+    cert, key, ca = (tmp_path / name for name in ("cert", "key", "ca"))
+    for path in (cert, key):
+        path.write_bytes(Path(tls.server_file).read_bytes())
+    (authority := trustme.CA()).cert_pem.write_to_path(ca)
+    renewed = authority.issue_cert(HOST)
+    async with sending("ntripc+tls://:0/M", cert_file=str(cert), key_file=str(key)) as output:
+        for path, pem, ca_file in ((cert, renewed.cert_chain_pems[0], tls.ca_file), (key, renewed.private_key_pem, ca)):
+            pem.write_to_path(path)
+            async with following(f"ntrip+tls://{HOST}:{output.port}/M", ca_file=str(ca_file)) as rover:
+                await until(lambda: rover.events)
+            assert rover.events[0].code == "connected"
+        assert [event.code for event in output.events].count("certificate_kept") == 1
+
+
+@pytest.mark.parametrize(("name", "cause"), [("absent", "No such file"), ("ca.pem", "a certificate and its own key")])
+async def test_a_bad_cert_file_stops_the_start(tls, name, cause):
+    with pytest.raises(LinkError, match=cause):
+        async with sending("ntripc+tls://:0/M", cert_file=str(Path(tls.ca_file).with_name(name))):
+            pass
 
 
 async def test_tls_to_a_plain_port_is_explained():

@@ -44,6 +44,7 @@ class Stream:
         ]
         for link, one in zip(self.outputs, settings.outputs, strict=True):
             link.describe = partial(self._describe, one.output)
+            link.intermittent = self.source.live
         self.pipeline: Pipeline
         self.publisher = Publisher(settings.base, (one.output for one in settings.outputs), emit)
         self._latest: Epoch | None = None

@@ -245,9 +245,11 @@ def _check_links(streams: Mapping[str, StreamSettings]) -> None:
     for link in links:
         if (name := link.link.gga_stream()) and name not in streams:
             raise UserError(f"link.gga: no stream is named {name!r}; there are {', '.join(streams)}")
+        if link.url.scheme == "ntripc+tls" and not link.link.cert_file:
+            raise UserError(f"link.cert_file: {link.url} needs a certificate and its key, in PEM")
     owners: dict[object, str] = {}
     for name, stream in streams.items():
-        for url in (one.url for one in stream.outputs if one.url.scheme == "ntripc"):
+        for url in (one.url for one in stream.outputs if one.url.scheme.startswith("ntripc")):
             if (owner := owners.setdefault((url.host, url.port, url.path), name)) != name:
                 raise UserError(f"streams.{name}.out: the mount {url.path} already belongs to the stream {owner}")
 

@@ -7,9 +7,10 @@ from phasemend.streams.caster import Mount
 from phasemend.streams.chunked import Dechunker
 from phasemend.streams.link import Report
 from phasemend.streams.options import LinkOptions
+from phasemend.streams.peers import Connection
 from phasemend.streams.sourcetable import Entry, parse_fields
 from phasemend.streams.subscribers import SocketOutput
-from phasemend.streams.tcp import Connection, TcpClientSource
+from phasemend.streams.tcp import TcpClientSource
 from phasemend.streams.urls import Url
 
 _FIXED_FIELDS = {
@@ -26,8 +27,8 @@ _FIXED_FIELDS = {
 class CasterOutput(SocketOutput, Mount):
     pushed = False
 
-    async def take(self, connection: Connection, *, chunked: bool) -> None:
-        await self.serve(*connection, chunked=chunked)
+    async def take(self, connection: Connection, peer: str, *, chunked: bool) -> None:
+        await self.serve(*connection, name=peer, chunked=chunked)
 
     def entry(self) -> Entry:
         url = self.url
@@ -53,8 +54,9 @@ class CasterSource(Mount, TcpClientSource):
     def has_room(self) -> bool:
         return self._connection is None
 
-    async def take(self, connection: Connection, *, chunked: bool) -> None:
-        self._connection, self._chunks = connection, Dechunker() if chunked else None
+    async def take(self, connection: Connection, peer: str, *, chunked: bool) -> None:
+        self._adopt(connection)
+        self._chunks = Dechunker() if chunked else None
         self._taken.set()
 
     async def connect(self) -> None:

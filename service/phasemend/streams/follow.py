@@ -1,10 +1,11 @@
 """Keeps a live source connected: timeouts, and retries with backoff."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable
 from typing import NoReturn, TypeVar
 
-from phasemend.streams.backoff import Backoff
+from phasemend.streams.backoff import NEARBY_S, Backoff
 from phasemend.streams.errors import LinkError, cause
 from phasemend.streams.link import Link, Source
 
@@ -29,20 +30,27 @@ class Retry:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._backoff = Backoff(link.options)
-        self._told = ""
+        self._clock = asyncio.get_running_loop().time
+        self._told, self._told_s, self._tried_s = "", 0.0, self._clock()
 
     def connected(self) -> None:
         self._told = ""
 
     async def wait(self, reason: str, worked_s: float) -> None:
-        link = self._link
-        delay_s = link.options.reconnect_min_s if link.local else self._backoff.next_delay_s(worked_s)
-        if not link.local:
-            link.report("disconnected", f"{reason}; trying again in {delay_s:.1f} s", warning=True)
-        elif reason != self._told:
-            link.report("disconnected", f"{reason}; trying again every {delay_s:g} s", warning=True)
+        link, now_s = self._link, self._clock()
+        if link.local:
+            delay_s = link.options.reconnect_min_s
+            if reason != self._told:
+                link.report("disconnected", f"{reason}; trying again every {delay_s:g} s", warning=True)
+        else:
+            at_most_s = NEARBY_S - (now_s - self._tried_s) if link.retry_soon else math.inf
+            delay_s = self._backoff.next_delay_s(worked_s, at_most_s)
+            if not link.retry_soon or reason != self._told or now_s - self._told_s >= link.options.reconnect_max_s:
+                self._told_s = now_s
+                link.report("disconnected", f"{reason}; trying again in {delay_s:.1f} s", warning=True)
         self._told = reason
         await asyncio.sleep(delay_s)
+        self._tried_s = self._clock()
 
 
 async def follow(source: Source, on_data: Callable[[bytes], None], on_break: Callable[[], None]) -> NoReturn:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from phasemend.streams.options import LinkOptions
+from phasemend.streams.peers import is_nearby
 from phasemend.streams.sourcetable import Entry
 from phasemend.streams.urls import Url
 
@@ -21,6 +22,8 @@ LinkCode = Literal[
     "subscriber_left",
     "subscriber_dropped",
     "peer_refused",
+    "certificate_kept",
+    "waiting",  # for something to send
     "write_failed",
     "write_resumed",
 ]
@@ -39,12 +42,15 @@ Report = Callable[[LinkEvent], None]
 
 class Link:
     local: ClassVar[bool] = False  # a device of this host, which doesn't mind being tried often
+    logs_in: ClassVar[bool] = False  # to a caster, which counts the attempts
 
     def __init__(self, url: Url, options: LinkOptions, report: Report) -> None:
         self.url = url
         self.options = options
         self.port: int | None = None  # the port that a listener bound
         self.carried_bytes = 0  # as its owner counts them: read, or handed to each reader
+        self.nearby = is_nearby(url.host)
+        self.retry_soon = False  # the last attempt bothered nobody
         self._report = report
 
     def report(self, code: LinkCode, message: str, *, warning: bool = False) -> None:
@@ -88,6 +94,7 @@ class Output(Link, ABC):
     def __init__(self, url: Url, options: LinkOptions, report: Report) -> None:
         super().__init__(url, options, report)
         self.describe: Callable[[], Entry] = Entry  # what the owner can tell a sourcetable about the data
+        self.intermittent = False  # set by an owner that may have nothing to send
         self.trouble: str | None = None  # why data is being lost, for as long as it is
 
     def report(self, code: LinkCode, message: str, *, warning: bool = False) -> None:

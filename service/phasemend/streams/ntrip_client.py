@@ -16,6 +16,8 @@ _POSITION_POLL_S = 1.0
 
 
 class NtripSource(TcpClientSource):
+    logs_in = True
+
     def __init__(self, url: Url, options: LinkOptions, report: Report) -> None:
         super().__init__(url, options, report)
         self.version = options.ntrip_version or 2
@@ -28,7 +30,7 @@ class NtripSource(TcpClientSource):
         await super().connect()
         assert self._connection
         self._connection[1].write(pull_request(self.url, self.version, self.gga()))
-        self._reply, self._early = Reply(self.url.path), b""
+        self._reply, self._early = Reply(self.url.path, tls=self.url.tls), b""
         self._gga_sent = self._flowing = False
         try:
             while not self._reply.accepted:
@@ -75,7 +77,13 @@ class NtripSource(TcpClientSource):
 
     async def _receive(self) -> bytes | None:
         """Whatever data one read of the socket gives, or None at its end."""
-        if raw := await super().read():
+        try:
+            raw = await super().read()
+        except ConnectionError:
+            if not self._reply.accepted:  # a reset is one more way to hang up
+                self._reply.finish()
+            raise
+        if raw:
             return self._reply.feed(raw)
         self._reply.finish()
         return None

@@ -17,6 +17,7 @@ _ICY = b"ICY 200 OK"
 _STATUS = re.compile(rb"(HTTP/1\.[01]|SOURCETABLE|ICY) +([0-9]{3})\b.*")
 _HEADER = re.compile(rb"([A-Za-z][\w-]*):([\t -~]*)\r?\n")
 _HEADER_START = re.compile(rb"(?:[A-Za-z][\w-]*(?::[\t -~]*)?)?\r?")
+_TLS_ALERT = b"\x15\x03"  # how a record starts (RFC 8446, 5.1)
 _TABLE_STARTS = (b"STR;", b"CAS;", b"NET;", END)
 
 
@@ -33,7 +34,8 @@ class TableError(LinkError):
 
 
 class Reply:
-    def __init__(self, mount: str) -> None:
+    def __init__(self, mount: str, *, tls: bool = False) -> None:
+        self._hint = "" if tls else " (some take only TLS: add +tls to the URL's scheme)"
         self.accepted = False  # the caster has said yes
         self._mount = mount
         self._head: bytes | None = b""  # what is unread of the header; None once the body has begun
@@ -70,7 +72,7 @@ class Reply:
         if not self._protocol and self._head:
             self._read_status(self._head)
         if not self.accepted:
-            raise VersionError("the caster closed the connection without a full reply (some take only TLS)")
+            raise VersionError(f"the caster closed the connection without a full reply{self._hint}")
 
     def _read_head(self, data: bytes) -> bytes:
         """Take header lines off the front, and return what follows them."""
@@ -90,6 +92,8 @@ class Reply:
         """What follows one line of the header, or None if more is needed."""
         line, newline, rest = data.partition(b"\n")
         if not self._protocol:
+            if data.startswith(_TLS_ALERT):
+                raise VersionError(f"the caster answered in TLS{self._hint}")
             if data.startswith(_ICY):
                 after = data[len(_ICY) :].lstrip(b" ")
                 self.accepted = True
@@ -133,7 +137,8 @@ class Reply:
         elif code == 429:
             raise LinkError("the caster has barred this address for now, after too many attempts")
         elif code in (400, 405, 501, 505):
-            raise VersionError(f"the caster didn't accept the request (status {code})")
+            hint = self._hint if code == 400 else ""  # as a web server in front answers on its TLS port
+            raise VersionError(f"the caster didn't accept the request (status {code}){hint}")
         elif code:
             raise LinkError(f"the caster refused the request (status {code})")
         else:

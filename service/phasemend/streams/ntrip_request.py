@@ -15,6 +15,8 @@ VERSION_2 = "Ntrip-Version: Ntrip/2.0"
 
 _HTTP = re.compile(rb"(GET|POST) +(?:https?://[^/ ]*)?/?([!-~]*) +HTTP/1\.([01])")
 _SOURCE = re.compile(rb"SOURCE (.*) /?([!-~]+)")
+_SOURCE_TAIL = re.compile(rb" HTTP/1\.[01]$")  # not in the standard, but some receivers send it
+_WEB_AGENTS = (b"curl/", b"wget/", b"mozilla/", b"httpie/")
 
 
 @cache
@@ -63,23 +65,33 @@ class Request:
     chunked: bool  # the data, whichever way it goes
     user: bytes | None
     password: bytes = field(repr=False)
+    web: bool = False  # from a plain HTTP client, to which version 1's replies are gibberish
 
 
 def parse_request(lines: list[bytes]) -> Request:
     """`lines` come without their ends. Raises LinkError, which quotes nothing: any part might be a password."""
-    if source := _SOURCE.fullmatch(lines[0]):
+    if source := _SOURCE.fullmatch(_SOURCE_TAIL.sub(b"", lines[0].rstrip(b" ")).rstrip(b" ")):
         return Request(True, 1, source[2].decode(), False, None, source[1])
     if not (http := _HTTP.fullmatch(lines[0])):
         raise LinkError("its request isn't NTRIP")
     headers = {name.strip().lower(): value.strip() for name, _, value in (line.partition(b":") for line in lines[1:])}
     pushes = http[1] == b"POST"
-    version = 2 if pushes or headers.get(b"ntrip-version", b"").lower().startswith(b"ntrip/2") else 1
+    mount = unquote(http[2].partition(b"?")[0].decode())
+    named_2 = headers.get(b"ntrip-version", b"").lower().startswith(b"ntrip/2")
+    web = b"ntrip-version" not in headers and _is_web_client(headers, mount)
+    version = 2 if pushes or named_2 or web else 1
     if pushes:
         chunked = b"chunked" in headers.get(b"transfer-encoding", b"").lower()
     else:
         chunked = version == 2 and http[3] == b"1"  # HTTP/1.0 has no chunks
     user, _, password = _basic_login(headers.get(b"authorization", b"")).partition(b":")
-    return Request(pushes, version, unquote(http[2].partition(b"?")[0].decode()), chunked, user, password)
+    return Request(pushes, version, mount, chunked, user, password, web)
+
+
+def _is_web_client(headers: dict[bytes, bytes], mount: str) -> bool:
+    """An NTRIP client must say so in its agent. Not every rover does, so a stream is HTTP only for known tools."""
+    name = headers.get(b"user-agent", b"").lower()
+    return b"host" in headers and b"ntrip" not in name and (not mount or name.startswith(_WEB_AGENTS))
 
 
 def _basic_login(authorization: bytes) -> bytes:

@@ -24,6 +24,8 @@ class LinkOptions:
     reconnect_max_s: float = 60.0
     ntrip_version: int | None = None  # None tries both
     ca_file: str | None = None  # None trusts the system's authorities
+    cert_file: str | None = None  # what our own caster shows over TLS
+    key_file: str | None = None  # None if cert_file holds the key too
     gga: str = "off"  # or "own", "stream:NAME" or "LATITUDE,LONGITUDE[,HEIGHT]"
     gga_interval_s: float = 10.0
     max_queue_bytes: int = 256 * 1024  # per subscriber
@@ -37,8 +39,9 @@ class LinkOptions:
             raise ValueError("reconnect_max_s must be at least reconnect_min_s")
         if self.ntrip_version not in (None, 1, 2):
             raise ValueError(f"ntrip_version must be 1 or 2, not {self.ntrip_version!r}")
-        if self.ca_file == "":
-            raise ValueError("ca_file must name a file")
+        for name in ("ca_file", "cert_file", "key_file"):
+            if getattr(self, name) == "":
+                raise ValueError(f"{name} must name a file")
         self.gga_position()
 
     def gga_stream(self) -> str | None:

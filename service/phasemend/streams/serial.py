@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phasemend.streams.errors import LinkError, cause
-from phasemend.streams.tcp import Connection, TcpClientOutput, TcpClientSource
+from phasemend.streams.peers import Connection
+from phasemend.streams.tcp import TcpClientOutput, TcpClientSource
 from phasemend.streams.urls import Url, path_url
 
 # The names under /dev/serial/by-path hold colons too, so the settings are told by their form.

@@ -10,43 +10,51 @@ from phasemend.streams.errors import LinkError, cause
 from phasemend.streams.follow import Retry, within
 from phasemend.streams.link import READ_BYTES, Link, Report, Source
 from phasemend.streams.options import LinkOptions
-from phasemend.streams.subscribers import SocketOutput, peer_name
+from phasemend.streams.peers import Connection, is_nearby, keep_alive, peer_host, peer_name
+from phasemend.streams.subscribers import SocketOutput
 from phasemend.streams.tls import context_for
 from phasemend.streams.urls import Url, join_address
 
-Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 Accept = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None] | None]
 
 MAX_LINE_BYTES = 8192
 _BACKLOG = 1024  # after a restart, every rover returns at once
 _OPEN_FILES = 65_536
+_NEARBY_PROBE_S = 2
 
 
 async def listen(link: Link, accept: Accept) -> asyncio.Server:
-    _allow_more_files()
+    allow_more_files()
     try:
         server = await asyncio.start_server(
             accept, link.url.host, link.url.port, limit=MAX_LINE_BYTES, backlog=_BACKLOG
         )
     except OSError as error:
         raise LinkError(f"can't listen on {link.url}: {cause(error)}") from None
-    announce(link, server)
+    announce(link, *server.sockets[0].getsockname()[:2])
     return server
 
 
-def announce(link: Link, server: asyncio.Server) -> None:
-    host, port = server.sockets[0].getsockname()[:2]
+def announce(link: Link, host: str, port: int) -> None:
     link.port = port
     link.report("listening", f"listening on {join_address(host, port)}")
 
 
-def _allow_more_files() -> None:
+def allow_more_files() -> None:
     """Under the usual soft limit of 1024, subscribers could use up the files that saving a calibration needs."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
     if 0 <= soft < wanted:
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+async def _dial(link: Link, tls: ssl.SSLContext | None) -> Connection:
+    link.retry_soon = link.nearby
+    connection = await asyncio.open_connection(link.url.host, link.url.port, ssl=tls)
+    link.nearby = is_nearby(peer_host(connection[1]))  # a name says less than the address behind it
+    link.retry_soon = link.nearby and not link.logs_in
+    return connection
 
 
 class TcpClientSource(Source):
@@ -57,7 +65,7 @@ class TcpClientSource(Source):
         self._tls = await context_for(self)
 
     async def connect(self) -> None:
-        self._connection = await asyncio.open_connection(self.url.host, self.url.port, ssl=self._tls)
+        self._adopt(await _dial(self, self._tls))
 
     async def read(self) -> bytes:
         return await self._connection[0].read(READ_BYTES) if self._connection else b""
@@ -66,6 +74,11 @@ class TcpClientSource(Source):
         if self._connection:
             self._connection[1].transport.abort()
             self._connection = None
+
+    def _adopt(self, connection: Connection) -> None:
+        self._connection = connection
+        if is_nearby(peer_host(connection[1])):  # a receiver that has lost power closes nothing
+            keep_alive(connection[1], _NEARBY_PROBE_S)
 
 
 class TcpServerSource(TcpClientSource):
@@ -82,7 +95,7 @@ class TcpServerSource(TcpClientSource):
         self._server = await listen(self, self._accept)
 
     async def connect(self) -> None:
-        self._connection = await self._waiting.get()
+        self._adopt(await self._waiting.get())
 
     async def close(self) -> None:
         if self._server:
@@ -113,6 +126,7 @@ class TcpServerOutput(SocketOutput):
 class TcpClientOutput(SocketOutput):
     """What is written while the link is down is lost, since it would be stale by the time it is up."""
 
+    ends_at_eof = True
     _task: asyncio.Task[None] | None = None
     _tls: ssl.SSLContext | None = None
 
@@ -122,7 +136,7 @@ class TcpClientOutput(SocketOutput):
         return False
 
     async def connect(self) -> Connection:
-        return await asyncio.open_connection(self.url.host, self.url.port, ssl=self._tls)
+        return await _dial(self, self._tls)
 
     async def start(self) -> None:
         self._tls = await context_for(self)
@@ -135,9 +149,13 @@ class TcpClientOutput(SocketOutput):
             with suppress(asyncio.CancelledError):
                 await self._task
 
+    async def _wait_for_need(self) -> None:
+        """Called before each attempt to connect."""
+
     async def _keep_connected(self) -> None:
         retry, clock = Retry(self), asyncio.get_running_loop().time
         while True:
+            await self._wait_for_need()
             try:
                 connection = await within(self.options.connect_timeout_s, self.connect(), "no answer")
             except (LinkError, OSError) as error:

@@ -32,6 +32,9 @@ TRANSPORTS = {
     "ntrips": Transport("ntrips://[USER]:PASSWORD@HOST[:PORT]/MOUNT", push_url, None, NtripOutput),
     "ntrips+tls": Transport("ntrips+tls://[USER]:PASSWORD@HOST[:PORT]/MOUNT", push_url, None, NtripOutput),
     "ntripc": Transport("ntripc://[USER:PASSWORD@][HOST]:PORT/MOUNT", own_mount_url, CasterSource, CasterOutput),
+    "ntripc+tls": Transport(
+        "ntripc+tls://[USER:PASSWORD@][HOST]:PORT/MOUNT", own_mount_url, CasterSource, CasterOutput
+    ),
     "serial": Transport("serial://PORT[:BAUD[:7|8[:n|e|o[:1|2[:off|rts]]]]]", serial_url, SerialSource, SerialOutput),
     "file": Transport("file://PATH", path_url, FileSource, FileOutput),
 }

@@ -25,6 +25,10 @@ class Url:
     password: str = field(default="", repr=False)
     details: str = ""  # a sourcetable record's fields after the mount
 
+    @property
+    def tls(self) -> bool:
+        return self.scheme.endswith("+tls")
+
     def __str__(self) -> str:
         """Safe to show: the password is masked."""
         if self.port is None:
