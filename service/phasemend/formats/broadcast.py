@@ -102,6 +102,7 @@ GLONASS = {
     "frame_s": Field(1, 30),
     "toe_s": Field(7, 900),
     "health": Field(1),
+    "prompt_fault": Field(1),  # l_n
     "gamma": _magnitude(11, -40),
     "tau_s": _magnitude(22, -30),
     "delta_tau_s": _magnitude(5, -30),
@@ -187,7 +188,8 @@ def glonass_at(
         satellite=satellite,
         toe_gpst_ns=toe_gpst_ns,
         frame_gpst_ns=frame_gpst_ns,
-        health=int(values["health"]),
+        health=int(values["health"] or values.get("prompt_fault", 0)),  # most engines look only at B_n
+        prompt_fault=bool(values.get("prompt_fault")),
         channel=channel,
         position_ecef_m=(x[0], y[0], z[0]),
         velocity_ecef_mps=(x[1], y[1], z[1]),
@@ -216,6 +218,7 @@ def glonass_values(ephemeris: GlonassEphemeris) -> dict[str, float]:
         "frame_s": frame_s % 60 // 30 * 30,
         "toe_s": (ephemeris.toe_gpst_ns + ahead_ns) % DAY_NS / SECOND_NS,
         "health": ephemeris.health != 0,
+        "prompt_fault": ephemeris.prompt_fault,
         "gamma": ephemeris.gamma,
         "tau_s": ephemeris.tau_s,
         "delta_tau_s": ephemeris.delta_tau_s,

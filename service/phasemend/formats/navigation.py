@@ -62,7 +62,7 @@ _GLONASS = Layout(
     broadcast.GLONASS,
     "4 frame_hours frame_minutes frame_s x_mps x_mps2 x_m "
     "health 3 toe_s 5 y_mps y_mps2 y_m "
-    "1 gamma 4 z_mps z_mps2 z_m "
+    "1 gamma 3 prompt_fault z_mps z_mps2 z_m "
     "tau_s delta_tau_s age_days 22 day 7",
 )
 _GLONASS_FRAME_NS = 25 * SECOND_NS  # strings have no issue number, so they must come within one 30 s frame
@@ -209,7 +209,7 @@ class NavigationDecoder:
         start_ns = broadcast.week_start_ns(satellite >> 6, int(values["week"]), self._calendar)
         toe_gpst_ns = start_ns + nearest(int(values["toe_s"]) * SECOND_NS, WEEK_NS, sent_s * SECOND_NS)
         ephemeris = broadcast.kepler_of(satellite, values, toe_gpst_ns)
-        if ephemeris and not ephemeris.health:
+        if ephemeris and ephemeris.healthy:
             self._calendar.note_ephemeris(satellite, toe_gpst_ns)
         return self._if_new(layout, ephemeris)
 

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+from phasemend.gnss.signals import System
+
+_QZSS_L1_CHOICES = (1, 16)  # a satellite sends only one of L1C/A and L1C/B, and flags the other
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class KeplerEphemeris:
@@ -10,7 +14,7 @@ class KeplerEphemeris:
     satellite: int
     toe_gpst_ns: int
     toc_gpst_ns: int
-    health: int  # the system's own bits as RINEX packs them; 0 is healthy
+    health: int  # the system's own bits as RINEX packs them
     iode: int
     iodc: int
     accuracy_index: int  # URA, or Galileo's SISA
@@ -39,6 +43,10 @@ class KeplerEphemeris:
     l2p_data_off: bool = False
     long_fit: bool = False
 
+    @property
+    def healthy(self) -> bool:
+        return not self.health or (self.satellite >> 6 == System.QZSS and self.health in _QZSS_L1_CHOICES)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class GlonassEphemeris:
@@ -47,7 +55,7 @@ class GlonassEphemeris:
     satellite: int
     toe_gpst_ns: int  # t_b
     frame_gpst_ns: int  # t_k
-    health: int  # 0 is healthy
+    health: int  # 0 unless B_n or l_n flags a fault
     channel: int
     position_ecef_m: tuple[float, float, float]
     velocity_ecef_mps: tuple[float, float, float]
@@ -56,6 +64,11 @@ class GlonassEphemeris:
     gamma: float
     delta_tau_s: float = 0.0
     age_days: int = 0
+    prompt_fault: bool = False  # l_n, which is set before B_n
+
+    @property
+    def healthy(self) -> bool:
+        return not self.health
 
 
 Ephemeris = KeplerEphemeris | GlonassEphemeris

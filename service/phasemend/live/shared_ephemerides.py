@@ -52,7 +52,7 @@ class SharedEphemerides:
             for satellite in wanted & peer.heard.keys():
                 held = [shared[satellite]] if satellite in shared else []
                 best = current([*held, *peer.heard[satellite].values()], *when)
-                if best and not best.health and best not in held:
+                if best and best.healthy and best not in held:
                     offer[satellite] = best
             if offer:
                 for satellite in self._agreeing(shared | offer | own, epoch) & offer.keys():

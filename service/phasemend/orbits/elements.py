@@ -37,7 +37,7 @@ def seconds_of_week(gpst_ns: int) -> float:
 def elements_of(e: Ephemeris) -> Floats:
     """The row that `Elements` in _orbit.c describes."""
     row = np.zeros(_orbit.ELEMENT_COLUMNS)
-    row[_orbit.DOUBT_MPS] = _UNHEALTHY_DOUBT_MPS * bool(e.health)
+    row[_orbit.DOUBT_MPS] = _UNHEALTHY_DOUBT_MPS * (not e.healthy)
     row[_orbit.TOE_S] = seconds_of_week(e.toe_gpst_ns)
     if isinstance(e, GlonassEphemeris):
         row[_orbit.KIND] = _orbit.GLONASS

@@ -31,7 +31,7 @@ EPHEMERIS_MESSAGES = {
         Layout(
             broadcast.GLONASS | {"channel_plus_7": Field(5), "generation": Field(2)},
             "prn channel_plus_7 4 frame_hours frame_minutes frame_s health 1 toe_s x_mps x_m x_mps2 y_mps y_m y_mps2 "
-            "z_mps z_m z_mps2 1 gamma 3 tau_s delta_tau_s age_days 5 day generation 79",
+            "z_mps z_m z_mps2 1 gamma 2 prompt_fault tau_s delta_tau_s age_days 5 day generation 79",
         ),
     ),
     1042: (
@@ -74,7 +74,7 @@ class EphemerisDecoder:
         if payload not in self._known:
             self._known[payload] = self._read(number, payload)
         ephemeris, stated_toe_ns = self._known[payload]
-        if ephemeris and not ephemeris.health and stated_toe_ns is not None:
+        if ephemeris and ephemeris.healthy and stated_toe_ns is not None:
             self._calendar.note_ephemeris(ephemeris.satellite, stated_toe_ns)
         return ephemeris
 
