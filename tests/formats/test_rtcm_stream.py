@@ -4,6 +4,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from pyrtcm import crc2bytes
 
 from formats import made
 from formats.made import START_NS, epoch, epochs, legacy, msm, notices, patched, read, reader, relayed, times_ms
@@ -121,7 +122,7 @@ def test_unrepairable_observations_are_relayed_with_one_warning(name):
 @pytest.mark.parametrize("more", [True, False])
 def test_legacy_that_leads_an_epoch_with_msm_is_dropped(more):
     items = read([legacy(more=more), OTHER, msm()])
-    assert (relayed(items), sizes(items), notices(items)) == ([OTHER], [1], [])
+    assert (relayed(items), sizes(items), notices(items)) == ([OTHER], [1], ["legacy_copies"])
 
 
 def test_legacy_closes_an_epoch_and_returns_30_s_after_the_last_msm():
@@ -129,6 +130,39 @@ def test_legacy_closes_an_epoch_and_returns_30_s_after_the_last_msm():
     assert sizes(source.feed(msm(more=True) + legacy())) == [1]
     items = source.feed(legacy(30_000) + legacy(31_000) + legacy(32_000))
     assert relayed(items) == [legacy(31_000), legacy(32_000)]
+
+
+@pytest.mark.parametrize("order", ["1004 1012 1087 1097", "1097 1087 1012 1004", "1087 1004 1097 1012"])
+def test_legacy_is_relayed_for_a_system_that_no_msm_covers(order):
+    def message(number, at_ms):
+        more = number != order[-4:]
+        if number == "1012":
+            return frame_of((1012 << 52 | (53_982_000 + at_ms) << 13 | more << 12).to_bytes(8))
+        return legacy(at_ms, more=more) if number == "1004" else msm("RE"[number == "1097"] + "011C", at_ms, more=more)
+
+    source, said = reader(), []
+    for at_ms in (0, 1000, 2000):
+        items = source.feed(b"".join(message(number, at_ms) for number in order.split()))
+        said += [item.message for item in items if getattr(item, "code", "") == "legacy_observations"]
+        assert relayed(items) == [message("1004", at_ms)]
+        sent = made.parsed(b"".join(encode_epoch(i) if epochs([i]) else b"".join(relayed([i])) for i in items))
+        assert sorted(one.identity for one in sent) == ["1004", "1087", "1097"]
+        assert [one.DF005 if one.identity == "1004" else one.DF393 for one in sent] == [1, 1, 0]
+    assert ["sends GPS only as legacy" in text for text in said] == [True]
+
+
+@pytest.mark.parametrize("reserved", [1, 32, 63])
+def test_the_reserved_bits_may_be_set(reserved):
+    def altered(frame):
+        body = bytes([frame[0], frame[1] | reserved << 2]) + frame[2:-3]
+        return body + crc2bytes(body)
+
+    items = read([altered(OTHER), altered(msm())])
+    assert (relayed(items), epochs(items)[0].code_m.tolist()) == ([altered(OTHER)], read(msm())[0].code_m.tolist())
+
+
+def test_a_stray_preamble_holds_nothing_up():
+    assert sizes(reader().feed(b"\xd3\xff\xff\x12\x34" + msm())) == [1]
 
 
 def test_another_stations_msm_does_not_silence_legacy():

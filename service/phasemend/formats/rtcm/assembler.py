@@ -82,14 +82,14 @@ class Assembler:
         """A message of this time has come, and will be added later."""
         return [] if day_ms == self._day_ms or day_ms in self._released else self.flush()
 
-    def close(self, day_ms: int) -> list[Item]:
-        """A message of any kind has said that it is its epoch's last."""
+    def close(self, day_ms: int, follower: Header | None = None) -> list[Item]:
+        """A message of any kind has said that it is its epoch's last. A `follower` is one that will be relayed."""
         if day_ms != self._day_ms:
             return []
         self._cleared = True
-        return [] if self._stragglers.awaited else self.flush()
+        return [] if self._stragglers.awaited else self.flush(follower)
 
-    def flush(self) -> list[Item]:
+    def flush(self, follower: Header | None = None) -> list[Item]:
         if not self._messages:
             return []
         messages = sorted(self._messages, key=lambda one: (one.header.system, _PREFERENCE[one.header.msm]))
@@ -127,7 +127,7 @@ class Assembler:
             half_unknown=flags[_rows.HALF_UNKNOWN],
             half_applied=flags[_rows.HALF_APPLIED],
             station_id=headers[0].station_id,
-            msm_tags=headers,
+            msm_tags=(*headers, follower) if follower else headers,
             retimed=retimed,
         )
         if self._context.calendar.date_overturned:

@@ -17,9 +17,9 @@ class RtcmDecoder(Decoder):
     NAME = "RTCM 3"
     OBSERVATIONS = "MSM4 to MSM7"
     SYNC = frames.SYNC
-    HEADER_SIZE = frames.HEADER_SIZE
+    HEADER_SIZE = frames.NUMBERED_SIZE
     ADVICE = "RTCM 3 with only empty frames; check that the station is sending"
-    frame_size = staticmethod(frames.frame_size)
+    frame_size = staticmethod(frames.likely_frame_size)
     is_intact = staticmethod(frames.is_intact)
 
     def __init__(self, context: Context) -> None:
@@ -91,23 +91,26 @@ class RtcmDecoder(Decoder):
             return items + self._unrepairable(header, frame)
         if _msm.count_cells(frame) < 0:
             return items + self.context.malformed(f"RTCM {header.number} is shorter than its masks announce")
+        items += self._legacy.add_msm(header.system, self._offsets.day_ms(header))
         items += self._assemble(self._offsets.add(header, frame))
         if len(self._offsets.run) == 1:
-            items += self._assembler.expect(self._offsets.run[0].day_ms)
+            items += self._legacy.ahead_of(self._assembler.expect(self._offsets.run[0].day_ms))
         return items
 
     def _unrepairable(self, header: Header, frame: bytes) -> list[Item]:
         items = [] if header.more else self._assemble(self._offsets.end(cleared=True))
         day_ms = self._offsets.day_ms(header)
+        closed: list[Item] = []
         if not header.more:
             self._site.tick(day_ms)
-            items += self._assembler.close(day_ms)
-        return items + self._legacy.add_legacy(header, frame, day_ms)
+            follower = None if self._legacy.is_redundant(header.system, day_ms) else header
+            closed = self._legacy.ahead_of(self._assembler.close(day_ms, follower))
+        return items + closed + self._legacy.add_legacy(header, frame, day_ms, ends_msm=bool(closed))
 
     def _assemble(self, messages: list[Timed]) -> list[Item]:
         items = self._offsets.take_notices()
         for message in messages:
-            items += self._legacy.add_msm(message.day_ms) + self._assembler.add(message, self._offsets.leap_s)
+            items += self._legacy.ahead_of(self._assembler.add(message, self._offsets.leap_s))
         if messages:
             self._site.tick(messages[-1].day_ms)
         return items

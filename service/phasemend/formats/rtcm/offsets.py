@@ -13,8 +13,8 @@ from phasemend.formats.items import Item
 from phasemend.formats.rtcm.headers import DAY_MS, GLONASS, Header, apart_ms, week_ms_of
 from phasemend.formats.rtcm.pace import Pace
 from phasemend.gnss.notice import Notice
+from phasemend.gnss.signals import SYSTEM_NAMES
 
-_NAMES = ("GPS", "GLONASS", "Galileo", "SBAS", "QZSS", "BeiDou", "NavIC")  # in the order of System
 _MAX_RUN = 128
 _RUNS_TO_TRUST = 3  # until then, a system's offset follows each run
 _RUNS_UNTOLD = 3  # a new offset must show this often if the ranges can't tell,
@@ -122,7 +122,7 @@ class TagOffsets:
         self._agree({*groups[true_ms], *retimed})
         for system in untold:
             self._context.counts.dropped_messages += len(systems[system][1])
-            message = f"a {_NAMES[system]} message is left out, since its time tag isn't that of its epoch"
+            message = f"a {SYSTEM_NAMES[system]} message is left out, since its time tag isn't that of its epoch"
             self._tell(Notice("stray_time_tag", message, warning=False), system)
         return [
             self._timed(one.header, one.frame, retimed=one.header.system in retimed)
@@ -136,7 +136,7 @@ class TagOffsets:
             any(self._agreed[system] >= _RUNS_TO_TRUST and system not in self._doubts for system in group),
             len(group),
             any(not self._offsets_ms.get(system) for system in group),
-            -min(len(_NAMES) if system == GLONASS else system for system in group),
+            -min(len(SYSTEM_NAMES) if system == GLONASS else system for system in group),
         )
 
     def _adopts(self, system: int, out_ms: int, tag_is_true: bool | None) -> bool:
@@ -163,7 +163,7 @@ class TagOffsets:
                 self._tell(self._warning(system, offset_ms), system)
 
     def _warning(self, system: int, offset_ms: int) -> Notice:
-        name, leap_s = _NAMES[system], self.leap_s - offset_ms // 1000
+        name, leap_s = SYSTEM_NAMES[system], self.leap_s - offset_ms // 1000
         code, cause = "time_tag_offset", ""
         if system == GLONASS and not offset_ms % 1000 and 0 <= leap_s <= _MAX_LEAP_S:
             code, cause = "leap_seconds", f", as with {leap_s} leap seconds instead of {self.leap_s}"
