@@ -16,6 +16,20 @@ groups:
         annotations:
           summary: "{{ $labels.stream }} sends no epochs; its status page says why"
 
+      - alert: PhasemendOutputDown
+        expr: phasemend_outputs_down > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "An output of {{ $labels.stream }} is down; its status page says which, and why"
+
+      - alert: PhasemendBasePosition
+        expr: phasemend_advice{code=~"set_position_wrong|relayed_position_wrong|no_base_position"} == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "Rovers can't rely on the position of {{ $labels.stream }}: {{ $labels.code }}"
+
       - alert: PhasemendSourceFlapping
         expr: increase(phasemend_source_disconnects_total[15m]) > 5 and phasemend_healthy == 1
         labels: { severity: warning }

@@ -37,6 +37,11 @@ Output = Mended | Relay | Notice
 STATION_CHANGED = "station_changed"  # the code of the notice that goes ahead of a new station's data
 
 
+def is_for_recordings(output: Output) -> bool:
+    """A live input is complained of early. A recording is judged once, at its end, by `reader.check_format`."""
+    return not (isinstance(output, Notice) and output.code == "unusable_input")
+
+
 class Pipeline:
     def __init__(
         self,

@@ -55,6 +55,26 @@ def test_it_says_what_each_repair_lacks(folder, check):
     assert "can't repair slips on a moving antenna: no orbits" in said
     assert "the setting `synthetic_phase` is off" in said
     assert "Enable RTCM 1019, 1042" in said
+    assert said.endswith("""It will run with limits: see "can't repair" and "advice" above.""")
+
+
+def test_a_base_is_not_told_of_moving_antennas_and_the_verdict_says_what_was_not_tried(folder, check):
+    (folder / "in").write_bytes(b"".join(sample.rtcm() for sample in simulate(Scenario(duration_s=35))))
+    settings = 'in = "file://in"\nout = "tcpsvr://:0"\nrepair.motion = "static"\nbase.position_llh = [47, 8, 450]'
+    status, said = check(settings)
+    assert (status, "moving antenna" in said) == (0, False)
+    assert said.endswith("No problem was found. Not tried: the network and serial outputs.")
+    assert "Not tried: the source" in check(settings, "--listen-s", "0")[1]
+
+
+@pytest.mark.parametrize(
+    ("base", "cause"),
+    [("position_llh = [47, 9, 450]", "the position in [base] is 76 km"), ('antenna = "A"', "the base has no position")],
+)
+def test_a_wrong_or_missing_position_fails_the_check(folder, check, base, cause):
+    (folder / "in").write_bytes(b"".join(sample.rtcm() for sample in simulate(Scenario(duration_s=35))))
+    status, said = check(f'in = "file://in"\nout = "file://out"\nbase.{base}')
+    assert (status, f"PROBLEM {cause}" in said, said.count(cause)) == (1, True, 1)
 
 
 @pytest.mark.parametrize(

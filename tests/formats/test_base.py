@@ -22,7 +22,12 @@ def test_a_position_alone_gives_all_four_messages():
     assert pytest.approx(POSITION_M, abs=1e-6) == (position.DF025, position.DF026, position.DF027)
     assert (position.DF022, position.DF023, position.DF024, position.DF141) == (1, 1, 1, 0)
     assert texts(antenna, 30) + texts(receiver, 30, 228) == ["ADVNULLANTENNA", "ADVNULLANTENNA", ""]
-    assert (biases.DF421, biases.DF423, biases.DF426) == (1, 0, 0)
+    assert (biases.DF421, biases.DF422_1, biases.DF422_2, biases.DF422_3, biases.DF422_4) == (0, 0, 0, 0, 0)
+
+
+def test_biases_set_to_zero_say_aligned():
+    *_, biases = parsed(base_frames(BaseDescription(position_ecef_m=POSITION_M, glonass_biases_m=(0, 0, 0, 0))))
+    assert (biases.DF421, biases.DF422_1, biases.DF423, biases.DF426) == (1, 1, 0, 0)
 
 
 def test_every_setting_reaches_its_field():

@@ -1,9 +1,11 @@
 import asyncio
 import json
 import re
+import socket
 import sys
 from collections import Counter
 from contextlib import asynccontextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import aiohttp
@@ -15,7 +17,10 @@ from monitor.browser import render
 from phasemend.gnss.notice import Notice
 from phasemend.live.service import Service
 from phasemend.monitor.observe import Sent
+from phasemend.publish.position_check import to_llh
 from phasemend.settings.load import parse_settings
+from phasemend.simulate.receiver import simulate
+from phasemend.simulate.scenario import Scenario
 from streams.loopback import HOST, client, process, server, soon, until
 from support import ROOT, recording, recording_path
 
@@ -79,7 +84,12 @@ async def test_the_status_follows_a_stream_and_its_keys_are_documented():
             await web.send(stream_bytes(60) + epoch_bytes(60, relocked_at=60))
             busy = await web.stream()
     assert (busy["healthy"], busy["epochs"], busy["signals"], busy["subscribers"]) == (True, 61, 17, 1)
-    assert busy["outputs"] == [{"url": f"tcpsvr://{HOST}:{output.port}", "subscribers": 1}]
+    size = len(stream_bytes(61))
+    url = f"tcpsvr://{HOST}:{output.port}"
+    assert busy["outputs"] == [{"url": url, "subscribers": 1, "bytes": size, "trouble": None}]
+    assert (busy["source"]["bytes"], busy["interval_s"], busy["positions"]) == (size, 1, [])
+    assert [(one["name"], one["count"]) for one in busy["arrivals"]] == [("RTCM 1077", 61), ("RTCM 1127", 61)]
+    assert (len(busy["strengths"]), busy["strengths"][0]) == (17, {"satellite": "G01", "signal": "1C", "cn0_dbhz": 45})
     assert busy["last_gpst"] == "2024-01-01T00:01:00.000"
     assert +Counter(busy["decisions"]) == web.actions != Counter()
     assert [advice["code"] for advice in busy["advice"]] == ["no_ephemerides"]
@@ -97,6 +107,66 @@ async def test_advice_says_why_no_epochs_come():
         receiver.write(b"$GPGGA,1,2*00\r\n" * 9)
         await until(lambda: web.service.streams["main"].pipeline.reader.counts.skipped_bytes)
         assert "only NMEA" in (await web.stream())["advice"][0]["message"]
+
+
+def codes(stream):
+    return {advice["code"]: advice["warning"] for advice in stream["advice"]}
+
+
+async def test_a_refused_output_is_a_warning_everywhere_but_in_health_until_it_connects():
+    with socket.socket() as engine:
+        engine.bind((HOST, 0))  # refuses until it listens
+        url = f"tcpcli://{HOST}:{engine.getsockname()[1]}"
+        quick = {"reconnect_min_s": 0.05, "reconnect_max_s": 0.05}
+        async with serving(LISTENERS | {"out": url, "link": quick}) as web:
+            [output] = web.service.streams["main"].outputs
+            await web.send(stream_bytes(3))
+            await until(lambda: output.trouble)
+            down, page = await web.stream(), await render(web.service.page_url)
+            assert (await web.get("healthz"))[0] == 200
+            assert 'phasemend_outputs_down{stream="main"} 1.0' in (await web.get("metrics"))[1]
+            engine.listen()
+            await until(lambda: output.subscribers)
+            assert "output_down" not in codes(await web.stream())
+            assert 'phasemend_outputs_down{stream="main"} 0.0' in (await web.get("metrics"))[1]
+    assert codes(down) == {"output_down": True, "no_ephemerides": True, "no_calibration": False}
+    assert down["outputs"][0]["bytes"] == 0
+    assert page.texts["state"] == "Output down"
+    assert page.texts["advice"].startswith(f"The output {url} is down: Connection refused")
+    assert "phasemend_outputs_down > 0" in (ROOT / "config" / "prometheus-alerts.yml").read_text()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it takes /dev/full to fill a disk")
+async def test_a_full_disk_is_an_output_that_is_down():
+    async with serving(LISTENERS | {"out": "file:///dev/full"}) as web:
+        await web.send(stream_bytes(3))
+        await until(lambda: web.service.streams["main"].outputs[0].trouble)
+        assert codes(await web.stream())["output_down"]
+
+
+async def test_having_no_subscriber_is_a_note():
+    async with serving(LISTENERS) as web:
+        [output] = web.service.streams["main"].outputs
+        assert codes(await web.stream())["no_subscribers"] is False
+        async with client(output.port):
+            await soon(output.wait_for_reader())
+            assert "no_subscribers" not in codes(await web.stream())
+
+
+async def test_a_browser_shows_a_wrong_position_and_what_the_receiver_gives():
+    async with serving(LISTENERS | {"base": {"position_llh": [47, 9, 450]}}) as web:  # a degree east
+        await web.send(b"".join(sample.rtcm() for sample in simulate(Scenario(duration_s=5))))
+        stream, page = await web.stream(), await render(web.service.page_url)
+        assert 'code="set_position_wrong"' in (await web.get("metrics"))[1]
+        located_m = web.service.streams["main"].position_ecef_m()
+    assert to_llh(located_m)[:2] == pytest.approx((47, 8), abs=1e-3)  # which is what a GGA says
+    assert [(one["origin"], one["wrong"]) for one in stream["positions"]] == [("codes", False), ("set", True)]
+    assert {key for key in keys_in(stream["positions"]) if f"`{key}`" not in MANUAL} == set()
+    assert page.texts["state"] == "Wrong position"
+    assert page.texts["advice"].startswith("The position in [base] is 76 km from where the codes put the antenna")
+    assert "Rate1 Hz" in page.texts["links"]
+    assert "RTCM 10775" in page.texts["arrivals"]
+    assert len(page.find("rect", "strengths")) == stream["signals"]
 
 
 async def test_metrics_parse_and_match_the_manual_and_the_alerts():
@@ -147,6 +217,9 @@ async def test_a_browser_shows_a_real_walk_and_text_stays_text():
     assert f"Slips mended{web.actions['mended']}" in page.texts["tiles"]
     assert min(page.marks(kind) for kind in ("mended", "flagged", "withheld", "phase")) > 10
     assert "G13" in page.texts["sky"]
+    assert "Commonest reason for a flag" in page.texts["advice"]
+    assert "only half cycles" in page.texts["tiles"]
+    assert "UBX RXM-RAWX" in page.texts["arrivals"]
     assert markup in page.texts["messages"]
     assert not page.find("img")
 

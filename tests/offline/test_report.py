@@ -60,6 +60,24 @@ def test_the_report_agrees_with_the_events_and_shows_longer_arcs(folder, samples
     assert report["limits"] == []
 
 
+def test_the_report_names_what_went_in_and_what_came_out(folder, samples):
+    (folder / "in").write_bytes(rtcm(samples))
+    (folder / "orbits.rtcm3").write_bytes(rtcm(samples[:2]))
+    flags = "--nav", str(folder / "orbits.rtcm3"), "--max-gap-s", "1", "--position-llh", "47,9,450"
+    assert main(["repair", "in", "-o", "out", "--report", "report.html", *flags]) == 0
+    report = built_in(folder / "report.html")
+    changed = {one["name"]: one["value"] for one in report["settings"] if one["changed"]}
+    assert (changed, report["nav"]) == ({"max_gap_s": 1, "position_llh": [47, 9, 450]}, ["orbits.rtcm3"])
+    assert [report["read_bytes"], report["written_bytes"]] == [(folder / name).stat().st_size for name in ("in", "out")]
+    assert (report["interval_s"], [one["code"] for one in report["advice"]]) == (1, ["set_position_wrong"])
+    assert report["positions"][0]["latitude_deg"] == pytest.approx(47, abs=1e-3)
+    assert {"name": "RTCM 1097", "count": 90, "age_s": None} in report["arrivals"]
+    key = samples[0].epoch.key[0]
+    mean_dbhz = np.concatenate([sample.epoch.cn0_dbhz[sample.epoch.key == key] for sample in samples]).mean()
+    assert report["strengths"][0]["cn0_dbhz"] == pytest.approx(mean_dbhz, abs=0.1)
+    assert "Raise max_gap_s" in report["top_flag"]["next_step"]
+
+
 def test_the_summary_and_the_report_say_what_was_missing(folder, capsys):
     (folder / "in").write_bytes(stream_bytes(30))
     assert main(["repair", "in", "-o", "out", "--report", "report.html"]) == 0
@@ -84,6 +102,9 @@ async def test_a_browser_draws_the_report_of_a_real_walk_and_its_name_stays_text
     assert min(page.marks(kind) for kind in ("mended", "flagged", "withheld", "phase")) > 50
     assert "G13" in page.texts["sky"]
     assert "Mean length" in page.texts["arcs"]
+    assert "Navigationbase.nav.gz" in page.texts["recording"]
+    assert "max_gap_s30" in page.texts["settings"]
+    assert len(page.find("rect", "strengths")) > 20
 
 
 def test_rinex_holds_what_the_rtcm_holds_though_the_week_comes_late(folder, samples):

@@ -11,17 +11,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
 from phasemend.errors import UserError, printable
 from phasemend.gnss.signals import SYSTEM_LETTERS, SYSTEM_NAMES, signal_code
-from phasemend.gnss.time import SECOND_NS
 from phasemend.live.service import Service
+from phasemend.monitor.documents import Document
 from phasemend.monitor.observe import Happening, Sent
 from phasemend.monitor.status import Status
-from phasemend.monitor.timeline import step_ns
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.status import RepairStatus
 from phasemend.repair.synthetic.pairs import pairs_of
@@ -33,6 +31,8 @@ from phasemend.store.state import read_calibration
 _SHAREABLE = ("tcpcli", "file")
 _SILENCE_S = 10
 _FEWEST_EPOCHS = 3
+_LIMITS = ("can't repair", "advice", "warning")  # the labels of what works, but not in full
+_ORIGINS = {"codes": "from the codes", "set": "set in [base]", "relayed": "in the stream's 1005 or 1006"}
 
 Row = tuple[str, str]  # a label, and what was found
 
@@ -40,18 +40,13 @@ Row = tuple[str, str]  # a label, and what was found
 class _Heard:
     def __init__(self) -> None:
         self.keys: set[int] = set()
-        self.steps_ns: Counter[int] = Counter()
         self.doppler = False
-        self._gpst_ns: int | None = None
 
     def take(self, happening: Happening) -> None:
         if isinstance(happening, Sent):
             epoch = happening.mended.received
             self.keys.update(epoch.key[np.isfinite(epoch.phase_m)].tolist())
             self.doppler |= bool(np.isfinite(epoch.rate_mps).any())
-            if self._gpst_ns is not None:
-                self.steps_ns[step_ns(self._gpst_ns, epoch.gpst_ns)] += 1
-            self._gpst_ns = epoch.gpst_ns
 
 
 def check(settings: Settings, names: list[str] | None, listen_s: float) -> bool:
@@ -73,19 +68,38 @@ def check(settings: Settings, names: list[str] | None, listen_s: float) -> bool:
         )
         for name in listeners.keys() - chosen.keys():
             rows[name] = [("source", "not opened, since a running phasemend holds this stream: see its status page")]
-    failed = 0
     for name, stream in settings.streams.items():
-        found = [*rows[name], *_stored(stream.state), *(("PROBLEM", problem) for problem in problems[name])]
-        failed += any(label == "PROBLEM" for label, _ in found)
+        rows[name] += *_stored(stream.state), *(("PROBLEM", problem) for problem in problems[name])
         print(f"\n{name}: {printable(str(stream.source.url))}")
-        for label, text in found:
+        for label, text in rows[name]:
             print(f"  {label:13}{printable(text)}")
     if settings.elsewhere and not names:
         print("\nOn other replicas:")
         for name, replica in settings.elsewhere.items():
             print(f"  {name}: replica {replica}")
-    print(f"\nStreams with a problem: {failed} of {len(rows)}." if failed else "\nNo problem was found.")
-    return not failed
+    print(f"\n{_verdict(rows, settings)}")
+    return not _streams_with(rows, "PROBLEM")
+
+
+def _streams_with(rows: dict[str, list[Row]], *labels: str) -> int:
+    return sum(any(label in labels for label, _ in found) for found in rows.values())
+
+
+def _verdict(rows: dict[str, list[Row]], settings: Settings) -> str:
+    """It claims no more than was tried."""
+    if failed := _streams_with(rows, "PROBLEM"):
+        return f"Streams with a problem: {failed} of {len(rows)}."
+    verdict = "No problem was found."
+    if limited := _streams_with(rows, *_LIMITS):
+        who = "It" if len(rows) == 1 else f"{limited} of the {len(rows)} streams"
+        labels = [f'"{label}"' for label in _LIMITS if _streams_with(rows, label)]
+        verdict = f"{who} will run with limits: see {' and '.join(labels)} above."
+    untried = []
+    if unheard := len(rows) - _streams_with(rows, "input"):
+        untried.append("the source" if len(rows) == 1 else f"{unheard} of the sources")
+    if any(one.url.scheme != "file" for stream in settings.streams.values() for one in stream.outputs):
+        untried.append("the network and serial outputs")
+    return f"{verdict} Not tried: {', and '.join(untried)}." if untried else verdict
 
 
 def _listener(stream: StreamSettings) -> StreamSettings | None:
@@ -153,12 +167,13 @@ async def _listen(settings: Settings, listen_s: float) -> dict[str, list[Row]]:
 
 
 def _is_settled(service: Service, name: str, waited_s: float) -> bool:
-    """Only ephemerides are worth a long wait: receivers send them about twice a minute."""
+    """Only ephemerides and a base's position are worth a long wait: receivers send them about twice a minute."""
     stream, watch = service.streams[name], service.status.watches[name]
     if not watch.epochs:
         return waited_s >= _SILENCE_S and watch.source_state != "connected"
     codes = {limit.code for limit in stream.pipeline.status().limits}
-    return watch.epochs >= _FEWEST_EPOCHS and not codes & {"no_ephemerides", "no_position"}
+    codes |= {notice.code for notice in stream.publisher.positions.advice() if not notice.warning}
+    return watch.epochs >= _FEWEST_EPOCHS and not codes & {"no_ephemerides", "no_position", "no_base_position"}
 
 
 def _findings(name: str, status: Status, heard: _Heard, repair: RepairStatus, options: RepairOptions) -> Iterator[Row]:
@@ -167,11 +182,12 @@ def _findings(name: str, status: Status, heard: _Heard, repair: RepairStatus, op
     warnings = [one["message"] for one in found["messages"] if one["warning"]]
     if not found["epochs"] or source["state"] == "failed":
         why = [one["message"] for one in found["advice"] if one["warning"]]
-        yield "PROBLEM", why[0] if why else "the input has no observations that can be repaired"
-        yield from (("warning", message) for message in warnings if not message.endswith(source["message"]))
+        problem = why[0] if why else "the input has no observations that can be repaired"
+        yield "PROBLEM", problem
+        yield from (("warning", one) for one in warnings if one.removeprefix(f"{source['url']}: ") not in problem)
         return
-    step_s = median(heard.steps_ns.elements()) / SECOND_NS if heard.steps_ns else 0
-    yield "input", f"{source['format']}, {found['epochs']:,} epochs" + (f", {step_s:g} s apart" if step_s > 0 else "")
+    step_s = found["interval_s"]
+    yield "input", f"{source['format']}, {found['epochs']:,} epochs" + (f", {step_s:g} s apart" if step_s else "")
     if not heard.keys:
         yield "PROBLEM", "the observations have no carrier phase"
         return
@@ -185,11 +201,28 @@ def _findings(name: str, status: Status, heard: _Heard, repair: RepairStatus, op
         codes = " ".join(sorted({signal_code(key) for key in heard.keys if key >> 11 == system}))
         with_orbit = orbits[SYSTEM_LETTERS[system]]
         yield SYSTEM_NAMES[system], f"satellites: {satellites}, with an orbit: {with_orbit}; signals: {codes}"
+    yield from _positions(found)
     paired = sum(bool(pairs_of(tuple(keys))) for keys in by_satellite.values())
     yield from _repairs(options, orbits.total(), heard.doppler, paired)
     yield from (("advice", limit.message) for limit in repair.limits if limit.warning)
     limit_messages = {limit.message for limit in repair.limits}
     yield from (("warning", message) for message in warnings if message not in limit_messages)
+
+
+def _positions(found: Document) -> Iterator[Row]:
+    for one in found["positions"]:
+        place = (
+            f"{one['latitude_deg']:.5f}, {one['longitude_deg']:.5f}, {one['height_m']:.0f} m {_ORIGINS[one['origin']]}"
+        )
+        if one["origin"] != "codes" and one["apart_m"] is None:
+            yield "warning", f"the position {place} is unchecked, since the codes gave none"
+        else:
+            yield "position", place
+    for advice in found["advice"]:
+        if advice["code"] == "relayed_position_wrong":  # the receiver's doing, and no reason not to start
+            yield "warning", advice["message"]
+        elif advice["code"] in ("set_position_wrong", "no_base_position"):
+            yield "PROBLEM" if advice["warning"] else "warning", advice["message"]
 
 
 def _repairs(options: RepairOptions, orbits: int, doppler: bool, paired: int) -> Iterator[Row]:
@@ -205,6 +238,8 @@ def _repairs(options: RepairOptions, orbits: int, doppler: bool, paired: int) ->
             (paired > 0, "no satellite has two signals close in frequency, such as B1I and B1C"),
         ],
     }
+    if options.motion == "static":
+        del kinds["slips on a moving antenna"]
     for kind, needs in kinds.items():
         lack = next((why for met, why in needs if not met), None)
         yield ("can't repair", f"{kind}: {lack}") if lack else ("can repair", kind)

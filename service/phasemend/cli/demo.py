@@ -231,6 +231,8 @@ def _write_file(scenario: Scenario, path: Path) -> None:
     try:
         with replacing(path) as file:
             file.writelines(sample.rtcm() for sample in simulate(scenario))
+    except BrokenPipeError:
+        raise  # its reader has all that it wants
     except OSError as error:
         raise UserError(f"can't write {path}: {error.strerror}") from None
 

@@ -17,9 +17,21 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 def main(argv: list[str] | None = None) -> int:
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
+    try:
+        try:
+            return _explained(sys.argv[1:] if argv is None else argv)
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except BrokenPipeError:  # as after `| head`. Python flushes again at its exit, so that must lead nowhere.
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return 128 + signal.SIGPIPE
+
+
+def _explained(argv: list[str]) -> int:
     from phasemend.cli.arguments import UsageError
 
-    argv = sys.argv[1:] if argv is None else argv
     try:
         return _run(argv)
     except UserError as error:

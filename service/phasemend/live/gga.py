@@ -1,22 +1,16 @@
 """The GGA sentence that tells a caster where a stream's antenna is."""
 
 import datetime
-import math
 from collections.abc import Callable
 
-import numpy as np
-
-from phasemend.orbits.geodesy import geodetic
+from phasemend.publish import position_check
 from phasemend.settings.output_options import Triple
 from phasemend.streams.options import LinkOptions
 
 
 def to_llh(position_ecef_m: Triple | None) -> Triple | None:
     """Latitude and longitude in degrees, and ellipsoidal height in metres."""
-    if position_ecef_m is None:
-        return None
-    latitude_rad, longitude_rad, height_m = geodetic(np.array(position_ecef_m))
-    return math.degrees(latitude_rad), math.degrees(longitude_rad), height_m
+    return None if position_ecef_m is None else position_check.to_llh(position_ecef_m)
 
 
 def gga_supplier(options: LinkOptions, own: str, locate: Callable[[str], Triple | None]) -> Callable[[], bytes]:

@@ -17,7 +17,7 @@ from phasemend.live.shared_ephemerides import SharedEphemerides
 from phasemend.live.sourcetable_entry import table_entry
 from phasemend.monitor.observe import Emit, Fault, OutputEvent, Sent, SourceEvent
 from phasemend.orbits.navigation import Navigation
-from phasemend.pipeline import Mended, Output, Pipeline
+from phasemend.pipeline import Mended, Output, Pipeline, is_for_recordings
 from phasemend.publish.publisher import Publisher
 from phasemend.repair.calibration import Calibration
 from phasemend.settings.load import StreamSettings
@@ -86,12 +86,12 @@ class Stream:
         return self.pipeline.calibration()
 
     def position_ecef_m(self) -> Triple | None:
-        """As it is set, or else as the codes give it."""
-        return self.settings.base.position() or self.pipeline.status().position_ecef_m
+        """As it is set, unless that is wrong; or else as the codes give it."""
+        return self.publisher.positions.set_position() or self.pipeline.status().position_ecef_m
 
     def _describe(self, form: OutputOptions) -> Entry:
         """Anyone may read a sourcetable, so it shows a position only if one is set."""
-        return table_entry(self._latest, form, to_llh(self.settings.base.position()))
+        return table_entry(self._latest, form, to_llh(self.publisher.positions.set_position()))
 
     def _new_pipeline(self, calibration: Calibration | None) -> None:
         self.pipeline = Pipeline(
@@ -117,7 +117,7 @@ class Stream:
         try:
             while data := await self.source.read():
                 self.source.carried_bytes += len(data)
-                self._send(self._loop.time(), self.pipeline.feed(data))
+                self._send(self._loop.time(), list(filter(is_for_recordings, self.pipeline.feed(data))))
                 await self._drain()
             self._send(self._loop.time(), self.pipeline.flush())
             await self._drain()

@@ -22,11 +22,13 @@ from phasemend.monitor.documents import (
 )
 from phasemend.monitor.health import Health
 from phasemend.monitor.observe import Happening
+from phasemend.monitor.reception import arrivals_document, positions_document, strengths_document
 from phasemend.monitor.watch import Watch
 from phasemend.pipeline import Pipeline
+from phasemend.publish.publisher import Publisher
 from phasemend.repair.calibration import Calibration
 from phasemend.repair.status import RepairStatus
-from phasemend.streams.link import Link
+from phasemend.streams.link import Link, Output
 
 _REUSE_S = 10.0  # with many streams, how long one's repair status is reused
 
@@ -38,10 +40,13 @@ class WatchedStream(Protocol):
     def source(self) -> Link: ...
 
     @property
-    def outputs(self) -> Sequence[Link]: ...
+    def outputs(self) -> Sequence[Output]: ...
 
     @property
     def pipeline(self) -> Pipeline: ...
+
+    @property
+    def publisher(self) -> Publisher: ...
 
     def calibration(self) -> Calibration: ...
 
@@ -68,11 +73,16 @@ class Status:
 
     def detail(self, name: str) -> Document:
         watch, status, now_s = self.watches[name], self._repair_status(name, 0), time.monotonic()
-        summary = self._summary(name, status)
+        stream, summary, received = self._streams[name], self._summary(name, status), watch.received
         advised = {advice["code"] for advice in summary["advice"]}
         more = {
+            "positions": positions_document(status.position_ecef_m, stream.publisher.positions),
+            "strengths": strengths_document(received.key, received.cn0_dbhz) if received else [],
+            "arrivals": arrivals_document(stream.pipeline.reader.counts, now_s),
+            "interval_s": watch.pace.interval_s(),
+            "top_flag": watch.decisions.top_flag(status.limits),
             "satellites": satellites_document(status),
-            "calibration": calibration_document(self._streams[name].calibration(), watch.latest),
+            "calibration": calibration_document(stream.calibration(), watch.latest),
             "events": [event_record(*event) for event in reversed(watch.events)],
             "messages": [
                 notice_document(one.notice) | {"count": one.count, "age_s": round(now_s - one.at_s, 1)}
@@ -100,8 +110,6 @@ class Status:
     def _summary(self, name: str, status: RepairStatus) -> Document:
         stream, watch, age_s = self._streams[name], self.watches[name], self.health.epoch_age_s(name)
         healthy, latest, reader = self.health.is_fresh(age_s), watch.latest, stream.pipeline.reader
-        # A file and a serial port have no count.
-        outputs = [{"url": _url(link), "subscribers": getattr(link, "subscribers", None)} for link in stream.outputs]
         return {
             "healthy": healthy,
             "epoch_age_s": rounded(age_s, 3),
@@ -111,24 +119,30 @@ class Status:
                 "state": watch.source_state,
                 "message": watch.source_message,
                 "format": reader.format_name,
+                "bytes": stream.source.carried_bytes,
                 "skipped_bytes": reader.counts.skipped_bytes,
                 "bad_checksums": reader.counts.bad_checksums,
                 "dropped_messages": reader.counts.dropped_messages,
             },
-            "outputs": outputs,
+            "outputs": [_output(link) for link in stream.outputs],
             "subscribers": sum(getattr(link, "subscribers", 0) for link in stream.outputs),
             "latency_s": _latency(watch),
             "epochs": watch.epochs,
             "signals": len(latest.key) if latest else 0,
-            "decisions": actions_document(watch.actions),
+            "decisions": actions_document(watch.decisions.actions),
             "caution": status.caution,
-            "advice": [notice_document(notice) for notice in _advice(watch, reader, healthy, status)],
+            "advice": [notice_document(notice) for notice in _advice(stream, watch, healthy, status)],
         }
 
 
 def _url(link: Link) -> str:
     """With the port that was bound, and without the password."""
     return str(replace(link.url, port=link.port) if link.port else link.url)
+
+
+def _output(link: Output) -> Document:
+    subscribers = getattr(link, "subscribers", None)  # a file has no count
+    return {"url": _url(link), "subscribers": subscribers, "bytes": link.carried_bytes, "trouble": link.trouble}
 
 
 def _latency(watch: Watch) -> Document | None:
@@ -138,12 +152,23 @@ def _latency(watch: Watch) -> Document | None:
     return {name: round(ordered[rank], 6) for name, rank in ranks.items()}
 
 
-def _advice(watch: Watch, reader: Reader, healthy: bool, status: RepairStatus) -> Iterator[Notice]:
+def _advice(stream: WatchedStream, watch: Watch, healthy: bool, status: RepairStatus) -> Iterator[Notice]:
+    """The gravest first."""
     if not healthy:
-        yield _silence(watch, reader)
+        yield _silence(watch, stream.pipeline.reader)
+    for link in stream.outputs:
+        if link.trouble:
+            todo = "" if link.url.scheme in ("file", "serial") else ". Check its URL, and the other end"
+            yield Notice("output_down", f"the output {_url(link)} is down: {link.trouble}{todo}")
+    if watch.epochs:
+        yield from stream.publisher.positions.advice()
     if status.caution != "normal" and (told := watch.messages.get(f"caution_{status.caution}")):
         yield told.notice
     yield from status.limits
+    listeners = [link for link in stream.outputs if link.port]
+    if listeners and not any(getattr(link, "subscribers", 0) for link in stream.outputs):
+        where = " or ".join(map(_url, listeners))
+        yield Notice("no_subscribers", f"nobody is subscribed: point the engine or a rover at {where}", warning=False)
 
 
 def _silence(watch: Watch, reader: Reader) -> Notice:
@@ -158,6 +183,10 @@ def _silence(watch: Watch, reader: Reader) -> Notice:
         case "starting" | "listening":
             waits = "waiting for a sender" if watch.source_state == "listening" else "waiting for the source to start"
             return Notice("no_epochs", f"no epochs yet: {waits}")
+    if watch.epochs:
+        return Notice(
+            "no_epochs", "the source is connected but its epochs have stopped: check the receiver and antenna"
+        )
     if reader.counts.frames or reader.counts.skipped_bytes:
         try:
             reader.check_format()

@@ -2,13 +2,15 @@
 
 import time
 from bisect import bisect_left
-from collections import Counter, deque
+from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
+from phasemend.monitor.decisions import Decisions
 from phasemend.monitor.observe import Fault, Happening, NavEvent, OutputEvent, Sent, SourceEvent
+from phasemend.monitor.reception import Pace
 from phasemend.monitor.timeline import Timeline
 from phasemend.repair.events import Event
 from phasemend.streams.link import LinkEvent
@@ -34,7 +36,9 @@ class Watch:
         self.source_message = ""
         self.epochs = self.observations = 0
         self.latest: Epoch | None = None
-        self.actions: Counter[str] = Counter()
+        self.received: Epoch | None = None  # the same epoch, as it came
+        self.pace = Pace()
+        self.decisions = Decisions()
         self.events: deque[tuple[Event, bool]] = deque(maxlen=_EVENTS)  # with whether its week was known
         self.timeline = Timeline(_COLUMNS, 1.0)
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES)
@@ -66,13 +70,14 @@ class Watch:
         mended = sent.mended
         self.epochs += 1
         self.observations += len(mended.epoch.key)
-        self.latest = mended.epoch
+        self.latest, self.received = mended.epoch, mended.received
+        self.pace.take(mended.epoch)
         self.latencies_s.append(sent.latency_s)
         self.latency_counts[bisect_left(LATENCY_EDGES_S, sent.latency_s)] += 1
         self.latency_sum_s += sent.latency_s
         self.timeline.take(mended)
         for event in mended.events:
-            self.actions[event.action] += 1
+            self.decisions.take(event)
             if event.action not in ("withheld", "confirmed"):
                 self.events.append((event, mended.epoch.week_known))
 

@@ -22,7 +22,8 @@ from phasemend.offline.sinks import EventSink, RtcmSink, Sink
 from phasemend.offline.tally import Tally
 from phasemend.offline.terminal import Terminal
 from phasemend.orbits.navigation import Navigation
-from phasemend.pipeline import Output, Pipeline
+from phasemend.pipeline import Output, Pipeline, is_for_recordings
+from phasemend.publish.position_check import kilometres
 from phasemend.publish.publisher import Publisher
 from phasemend.repair.options import RepairOptions
 from phasemend.settings.options import noon_gpst_ns
@@ -88,7 +89,7 @@ def repair(job: Job) -> None:
             navigation=_navigation(job),
             near_gpst_ns=noon_gpst_ns(job.date),
         )
-        tally = Tally(pipeline.status)
+        tally = Tally(pipeline.status, job.base)
         _write_products(job, _outputs(job.source, source, pipeline, terminal, tally), pipeline, tally, terminal)
         if state and (failure := state.save(pipeline.calibration())):
             terminal.notify(failure)
@@ -121,8 +122,8 @@ def _outputs(path: Path, file: BinaryIO, pipeline: Pipeline, terminal: Terminal,
     try:
         try:
             for piece in read_pieces(file, wanted=holds_observations):
-                yield from pipeline.feed(piece)
-                tally.between_pieces()
+                yield from filter(is_for_recordings, pipeline.feed(piece))
+                tally.after_piece(len(piece))
                 if terminal.interactive:
                     terminal.progress(min(file.tell() / size_bytes, 1) if size_bytes else None, tally.epochs)
         except GzipCutError as error:
@@ -137,12 +138,14 @@ def _outputs(path: Path, file: BinaryIO, pipeline: Pipeline, terminal: Terminal,
 
 def _write_products(job: Job, outputs: Iterator[Output], pipeline: Pipeline, tally: Tally, terminal: Terminal) -> None:
     sinks: list[Sink] = [tally]
+    files: dict[Path, BinaryIO] = {}
     at_stake = ""
     try:
         with ExitStack() as stack:
             for path in job.products():
                 at_stake = str(path)
-                sinks.append(_sink(job, path, stack, pipeline, tally, terminal))
+                files[path] = stack.enter_context(replacing(path))
+                sinks.append(_sink(job, path, files, stack, pipeline, tally, terminal))
             at_stake = " or ".join(map(str, job.products()))
             for output in outputs:
                 if isinstance(output, Notice):
@@ -151,19 +154,29 @@ def _write_products(job: Job, outputs: Iterator[Output], pipeline: Pipeline, tal
                     sink.take(output)
             for sink in sinks:
                 sink.finish()
+    except BrokenPipeError:
+        raise  # its reader has all that it wants
     except OSError as error:
         raise UserError(f"can't write {at_stake}: {error.strerror}") from None
 
 
-def _sink(job: Job, path: Path, stack: ExitStack, pipeline: Pipeline, tally: Tally, terminal: Terminal) -> Sink:
+def _sink(
+    job: Job,
+    path: Path,
+    files: dict[Path, BinaryIO],
+    stack: ExitStack,
+    pipeline: Pipeline,
+    tally: Tally,
+    terminal: Terminal,
+) -> Sink:
     """The rarer sinks are imported only when they are wanted."""
-    file = stack.enter_context(replacing(path))
+    file = files[path]
     if path == job.events:
         return EventSink(file)
     if path == job.report:
         from phasemend.offline.report import ReportSink
 
-        return ReportSink(file, job.source.name, pipeline, tally)
+        return ReportSink(file, job, pipeline, tally, lambda: _written_bytes(files[job.output]))
     if job.writes_rinex:
         from tempfile import TemporaryFile
 
@@ -177,14 +190,23 @@ def _sink(job: Job, path: Path, stack: ExitStack, pipeline: Pipeline, tally: Tal
             file,
             spool,
             marker=job.source.name.partition(".")[0] or "UNKNOWN",
-            position_ecef_m=lambda: job.base.position() or pipeline.status().position_ecef_m,
+            position_ecef_m=lambda: tally.positions.set_position() or pipeline.status().position_ecef_m,
             form=job.form,
         )
-    return RtcmSink(file, Publisher(job.base, [job.form], terminal.notify))
+
+    def notify(notice: Notice) -> None:
+        terminal.notify(notice)
+        tally.take(notice)
+
+    return RtcmSink(file, Publisher(job.base, [job.form], notify))
+
+
+def _written_bytes(file: BinaryIO) -> int | None:
+    return file.tell() if file.seekable() else None
 
 
 def _summary(job: Job, pipeline: Pipeline, tally: Tally) -> Iterator[str]:
-    actions, reader = tally.actions, pipeline.reader
+    actions, reader = tally.decisions.actions, pipeline.reader
     yield f"Read {job.source} ({reader.format_name}): {tally.epochs:,} epochs, {tally.observations:,} observations"
     counts = reader.counts
     if counts.skipped_bytes or counts.dropped_messages:
@@ -197,9 +219,15 @@ def _summary(job: Job, pipeline: Pipeline, tally: Tally) -> Iterator[str]:
         f"Breaks flagged: {actions['flagged']:,}."
     )
     if verdicts := actions["confirmed"] + actions["contradicted"]:
-        yield f"The receiver later confirmed {actions['confirmed']:,} of {verdicts:,} half-cycle calls."
-    for reason, count in tally.reasons.most_common(1):
-        yield f"The commonest reason for a flag ({count:,}): {reason}."
+        yield (
+            f"The receiver later confirmed {actions['confirmed']:,} of {verdicts:,} half-cycle calls. "
+            "It checks only half cycles, not whole slips."
+        )
+    if top := tally.top_flag():
+        yield f"The commonest reason for a flag ({top['count']:,}): {top['reason']}. {top['next_step']}"
+    if job.writes_rinex and tally.positions.set_is_wrong:
+        apart = kilometres(tally.positions.apart_m["set"])
+        yield f"The position in [base] is {apart} from where the codes put the antenna, so the header doesn't have it."
     for limit, share in tally.limits():
         advice = headline(limit) if limit.code in tally.notices else limit.message  # not in full twice
         yield f"Repair was limited in {'all' if share == 1 else f'about {share:.0%} of the'} epochs: {advice}."

@@ -48,8 +48,8 @@ class BaseMessages:
             return replace(epoch, station_id=self._options.station_id)
         return epoch
 
-    def due(self, epoch: Epoch) -> bytes:
-        """What goes ahead of this epoch."""
+    def due(self, epoch: Epoch, *, placed: bool) -> bytes:
+        """What goes ahead of this epoch. The position goes only if `placed`."""
         if self._retired:
             return b""
         if epoch.station_id != self._station_id:
@@ -63,7 +63,11 @@ class BaseMessages:
         if self._sent_ns is not None and 0 <= epoch.gpst_ns - self._sent_ns < interval_ns:
             return b""
         self._sent_ns = epoch.gpst_ns
-        return b"".join(frame for kind, frame in self._frames.items() if self._yield_ns.get(kind, 0) <= 0)
+        return b"".join(
+            frame
+            for kind, frame in self._frames.items()
+            if self._yield_ns.get(kind, 0) <= 0 and (placed or kind != _POSITION)
+        )
 
     def _sends(self, kind: int) -> bool:
         return self._options.describes and (kind != _POSITION or self._options.position() is not None)

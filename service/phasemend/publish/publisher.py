@@ -12,6 +12,7 @@ from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import KEY_COUNT
 from phasemend.pipeline import STATION_CHANGED, Mended, Output
 from phasemend.publish.base_messages import BaseMessages
+from phasemend.publish.position_check import PositionCheck
 from phasemend.settings.output_options import BaseOptions, OutputOptions
 
 
@@ -41,6 +42,7 @@ class Withholder:
 
 class Publisher:
     def __init__(self, base: BaseOptions, forms: Iterable[OutputOptions], notify: Callable[[Notice], None]) -> None:
+        self.positions = PositionCheck(base)
         self._forms = tuple(dict.fromkeys(forms))
         self._base = BaseMessages(base) if base.describes or base.station_id else None
         self._withholder = Withholder() if any(form.withhold_unresolved for form in self._forms) else None
@@ -50,6 +52,8 @@ class Publisher:
         """Each form is encoded once, however many outputs take it."""
         parts: list[list[bytes]] = [[] for _ in self._forms]
         for output in outputs:
+            for change in self.positions.take(output):
+                self._notify(change)
             if isinstance(output, Mended):
                 for own, data in zip(parts, self._encode_epoch(output), strict=True):
                     own.append(data)
@@ -64,7 +68,7 @@ class Publisher:
 
     def _encode_epoch(self, mended: Mended) -> Iterable[bytes]:
         whole = self._base.label(mended.epoch) if self._base else mended.epoch
-        description = self._base.due(whole) if self._base else b""
+        description = self._base.due(whole, placed=not self.positions.set_is_wrong) if self._base else b""
         resolved = self._withholder.apply(whole) if self._withholder else whole
         for form in self._forms:
             epoch = resolved if form.withhold_unresolved else whole

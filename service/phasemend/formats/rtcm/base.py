@@ -29,6 +29,8 @@ _LAYOUTS = {
     1006: Layout(_FIELDS, f"{_POSITION} height_m"),
     1230: Layout(_FIELDS, "aligned 3 signals l1c_m l1p_m l2c_m l2p_m"),
 }
+# Some rovers refuse a base without 1230, but zeros would say "no bias". An empty signal mask states nothing.
+_NO_BIASES = b"\0"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,8 +71,7 @@ def base_frames(description: BaseDescription) -> bytes:
         "systems": 0b111,
         "height_m": description.antenna_height_m or 0,
         **dict(zip(("x_m", "y_m", "z_m"), description.position_ecef_m, strict=True)),
-        # With no biases given, they are zero and the observations are declared aligned.
-        "aligned": description.glonass_biases_m is None,
+        "aligned": not any(description.glonass_biases_m or ()),
         "signals": 0b1111,
         **dict(zip(("l1c_m", "l1p_m", "l2c_m", "l2p_m"), description.glonass_biases_m or (0,) * 4, strict=True)),
     }
@@ -81,7 +82,7 @@ def base_frames(description: BaseDescription) -> bytes:
         position_number: _packed(position_number, values),
         1008: antenna,
         1033: antenna + b"".join(receiver),
-        1230: _packed(1230, values),
+        1230: _packed(1230, values) if description.glonass_biases_m else _NO_BIASES,
     }
     return b"".join(
         frame_of((number << 12 | description.station_id).to_bytes(3) + body) for number, body in bodies.items()

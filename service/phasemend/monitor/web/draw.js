@@ -6,6 +6,15 @@ const METHODS = {
   synthetic_phase: "synthetic phase", geometry: "geometry", history: "the satellite's history",
   combination: "the satellite's other signals", receiver: "the receiver's verdict",
 };
+const ORIGINS = { codes: "Position", set: "Set position", relayed: "Its own 1005" };
+// Advice that means that the output is useless, or harmful; and its short name.
+const FAULTS = {
+  no_epochs: "No epochs", source_down: "Source down", stream_failed: "Failed", unusable_input: "Unusable input",
+  output_down: "Output down", set_position_wrong: "Wrong position", relayed_position_wrong: "Wrong position",
+  no_base_position: "No base position",
+};
+const isFault = (notice) => notice.warning && notice.code in FAULTS;
+const STRENGTHS = [[38, "good", "38 and over"], [30, "withheld", "30 to 37"], [0, "bad", "under 30"]];  // from so many dB-Hz
 
 // The bits of a timeline's cell, in drawing order. A band lasts for a run of cells; a mark stands for a moment.
 const band = (height) => (x, y, width) => `M${x} ${y - height / 2}h${width}v${height}h${-width}z`;
@@ -34,6 +43,7 @@ const html = (tag, classes, ...children) =>
 const svg = (tag, attributes, ...children) =>
   fillNode(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const note = (text) => html("p", "note", text);
+const small = (text) => html("span", "note", text);
 
 // Leaves an unchanged part alone, so that a selection in it lasts.
 function show(target, ...children) {
@@ -60,6 +70,11 @@ function duration(seconds) {
   return seconds < 172800 ? `${+(seconds / 3600).toFixed(1)} h` : `${Math.round(seconds / 86400)} days`;
 }
 
+function size(bytes) {
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 4);
+  return `${+(bytes / 1000 ** power).toFixed(power && bytes < 100 * 1000 ** power ? 1 : 0)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
 // A column is [heading, classes].
 function table(columns, rows) {
   const row = (tag, cells) => html("tr", "", cells.map((cell, at) => html(tag, columns[at][1], cell)));
@@ -78,8 +93,10 @@ function decisionTiles({ mended, resolved, flagged, confirmed, contradicted }) {
       mended + flagged ? `${percent(mended / (mended + flagged))} of the breaks` : "nothing broke"),
     tile("resolved", "Half cycles resolved", count(resolved), "in arcs that began unresolved"),
     tile(flagged ? "flagged" : "", "Breaks flagged", count(flagged), "not sure enough to mend"),
-    tile("", "Receiver agreed", verdicts ? percent(confirmed / verdicts) : "–",
-      verdicts ? `in ${count(confirmed)} of ${plural(verdicts, "later verdict")}` : "it gave no later verdict"),
+    tile("", "Half cycles confirmed", verdicts ? percent(confirmed / verdicts) : "–",
+      verdicts
+        ? `The receiver agreed with ${count(confirmed)} of ${count(verdicts)}. It checks only half cycles, not whole slips.`
+        : "the receiver gave no later verdict"),
   ];
 }
 
@@ -88,8 +105,62 @@ const splitMessage = (message) => /^(.*?)((?:: |\. ).*)?$/s.exec(sentence(messag
 
 function adviceBox(notice, remark) {
   const [seen, rest] = splitMessage(notice.message);
-  return html("div", `advice ${notice.warning ? "warn" : ""}`,
+  return html("div", `advice ${isFault(notice) ? "bad" : notice.warning ? "warn" : ""}`,
     html("b", "", seen), rest, ". ", remark && html("span", "quiet", remark));
+}
+
+const nextStepBox = (top) => top && html("div", "advice",
+  html("b", "", `Commonest reason for a flag (${count(top.count)})`), `: ${top.reason}. ${top.next_step}`);
+
+// A row is [label, ...value].
+const facts = (rows) =>
+  html("dl", "", rows.filter(Boolean).map(([label, ...value]) => [html("dt", "", label), html("dd", "", value)]));
+
+const rate = (intervalS) =>
+  (!intervalS ? "–" : intervalS > 1 ? `every ${duration(intervalS)}` : `${+(1 / intervalS).toFixed(1)} Hz`);
+
+function positionRows(positions) {
+  const row = (one) => {
+    const coarse = one.origin === "codes";
+    const place = `${[one.latitude_deg, one.longitude_deg].map((deg) => deg.toFixed(coarse ? 5 : 7)).join(", ")}, ` +
+      `${one.height_m.toFixed(coarse ? 0 : 2)}\u00a0m`;
+    const apart = one.apart_m < 1000 ? `${Math.round(one.apart_m)} m` : `${count(+(one.apart_m / 1000).toFixed(1))} km`;
+    const remark = coarse ? "from the codes, good to some metres"
+      : one.apart_m === null ? "unchecked: the codes give no position" : `${apart} from the codes' position`;
+    return [ORIGINS[one.origin], one.wrong ? html("span", "toned bad", place) : place, small(remark)];
+  };
+  const placed = positions.some((one) => one.origin === "codes");
+  return [!placed && ["Position", "–", small("it takes five satellites with ephemerides")], ...positions.map(row)];
+}
+
+function arrivalList(arrivals) {
+  if (!arrivals.length) return note("None.");
+  const timed = arrivals.some((one) => one.age_s !== null);
+  const columns = [["message", "text"], ["count", "number"], ["last", "number"]].slice(0, timed ? 3 : 2);
+  return table(columns, arrivals.map((one) =>
+    [one.name, count(one.count), `${duration(Math.round(one.age_s))} ago`].slice(0, columns.length)));
+}
+
+// A bar for each signal, gathered by satellite.
+function strengthChart(strengths, caption) {
+  if (!strengths.length) return note("No signal has a C/N0.");
+  const [width, floor] = [15, 56];
+  const bySatellite = new Map();
+  for (const one of strengths) bySatellite.set(one.satellite, [...(bySatellite.get(one.satellite) ?? []), one]);
+  const bar = ({ satellite, signal, cn0_dbhz: dbhz }, at) => {
+    const height = Math.round(Math.min(Math.max(1.2 * (dbhz - 17), 2), floor - 11));
+    const x = 6 + width * (at + 0.5);
+    return svg("g", { class: STRENGTHS.find(([least]) => Math.round(dbhz) >= least)[1] },
+      svg("title", {}, `${satellite} ${signal}: ${dbhz} dB-Hz`),
+      svg("rect", { class: "ink", x: x - 6, y: floor - height, width: 12, height, rx: 2 }),
+      svg("text", { x, y: floor - height - 3 }, Math.round(dbhz)), svg("text", { x, y: floor + 10 }, signal));
+  };
+  return [
+    html("div", "strengths", [...bySatellite].map(([name, some]) =>
+      svg("svg", { width: 12 + width * some.length, height: floor + 25 }, some.map(bar),
+        svg("text", { class: "strong", x: 6 + (width * some.length) / 2, y: floor + 22 }, name)))),
+    html("p", "note keys", html("span", "", caption), STRENGTHS.map(([, tone, label]) => html("span", `dot ${tone}`, label))),
+  ];
 }
 
 function messageList(messages) {

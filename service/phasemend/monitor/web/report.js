@@ -38,6 +38,23 @@ function decisionsView({ methods, reasons }) {
   ];
 }
 
+const recordingView = (report) => facts([
+  ["Input", report.name, small(`${report.format}, ${size(report.read_bytes)} unpacked`)],
+  ["Navigation", report.nav.length ? report.nav.map((name) => html("div", "", name)) : "no file was given"],
+  ["Output", report.output, report.written_bytes !== null && small(size(report.written_bytes))],
+  ["Rate", rate(report.interval_s)],
+  ...positionRows(report.positions),
+]);
+
+function settingsView(settings) {
+  const list = (some) => table([["setting", "tight"], ["value", "text"]], some.map(({ name, value }) => [name, [value].flat().join(", ")]));
+  const [changed, usual] = [true, false].map((wanted) => settings.filter((one) => one.changed === wanted));
+  return [
+    changed.length ? list(changed) : note("Every setting was at its default."),
+    html("details", "", html("summary", "", `${count(usual.length)} at their defaults`), list(usual)),
+  ];
+}
+
 function showReport(report) {
   const times = report.timeline.tow_s;
   const when = report.last_gpst
@@ -52,10 +69,16 @@ function showReport(report) {
   document.title = `${report.name} · phasemend report`;
   show(byId("name"), report.name);
   show(byId("input"), [report.format, plural(report.epochs, "epoch"), when].filter(Boolean).join(" · "));
-  show(byId("advice"), report.limits.map((limit) => adviceBox(limit, shareOf(limit))),
+  show(byId("advice"), report.advice.map((one) => adviceBox(one)),
+    report.limits.map((limit) => adviceBox(limit, shareOf(limit))),
     !report.epochs && adviceBox({ message: "the input has no observations that can be repaired", warning: true }),
-    report.epochs > 0 && !report.limits.length &&
-      html("div", "advice good", html("b", "", "Nothing was missing"), ": the input had what repair needs."));
+    report.epochs > 0 && !report.limits.length && !report.advice.length &&
+      html("div", "advice good", html("b", "", "Nothing was missing"), ": the input had what repair needs."),
+    nextStepBox(report.top_flag));
+  show(byId("recording"), recordingView(report));
+  show(byId("settings"), settingsView(report.settings));
+  show(byId("arrivals"), arrivalList(report.arrivals));
+  show(byId("strengths"), strengthChart(report.strengths, "In dB-Hz, each signal's mean"));
   show(byId("tiles"), decisionTiles(report.decisions));
   show(byId("arcs"), arcsView(report.arcs));
   show(byId("decisions"), decisionsView(report));

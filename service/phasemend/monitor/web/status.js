@@ -2,6 +2,7 @@
 
 const POLL_MS = 2000;
 const PATIENCE_MS = 8000;
+const TRAFFIC_S = 10;  // the span that bytes a second are averaged over
 const CAUSES = {
   lost_lock: "lost lock", silent_slip: "silent slip", half_cycle: "half cycle", time_jump: "time jump",
   restart: "restart", out_of_range: "out of range",
@@ -10,13 +11,19 @@ const CAUSES = {
 const timelineView = new TimelineView(byId("timeline"));
 let onlyStream = null;
 let listed = {};
+let traffic = [];  // the shown stream's byte counts at the last polls
 let timer = null;
 let latestPoll = 0;
 
 const milliseconds = (seconds) => `${(1000 * seconds).toFixed(seconds < 0.01 ? 1 : 0)} ms`;
 const epochAge = (stream) => (stream.epoch_age_s === null ? "none yet" : `${duration(stream.epoch_age_s)} ago`);
 const warningOf = (stream) => stream.advice.find((advice) => advice.warning);
-const toneOf = (stream) => (!stream.healthy ? "bad" : warningOf(stream) ? "warn" : "good");
+const toneOf = (stream) => (!stream.healthy || stream.advice.some(isFault) ? "bad" : warningOf(stream) ? "warn" : "good");
+
+function stateOf(stream) {
+  if (!stream.healthy) return "No epochs";
+  return FAULTS[stream.advice.find(isFault)?.code] ?? (warningOf(stream) ? "Working, with limits" : "Working");
+}
 
 function setState(tone, text, name) {
   byId("state").className = `pill ${tone}`;
@@ -33,12 +40,14 @@ function showOnly(id, name) {
 function showOverview(streams) {
   const all = Object.values(streams);
   const down = all.filter((stream) => !stream.healthy).length;
+  const faulty = all.filter((stream) => toneOf(stream) === "bad").length;
   const sums = {};
   for (const [action, number] of all.flatMap((stream) => Object.entries(stream.decisions))) {
     sums[action] = (sums[action] ?? 0) + number;
   }
   showOnly("overview");
-  if (down) setState("bad", `${down} of ${all.length} without epochs`);
+  if (faulty > down) setState("bad", `${faulty} of ${all.length} in trouble`);
+  else if (down) setState("bad", `${down} of ${all.length} without epochs`);
   else setState("good", `All ${all.length} working`);
   show(byId("totals"), decisionTiles(sums));
   listed = streams;
@@ -60,7 +69,7 @@ function showList() {
       count(stream.decisions.mended), count(stream.decisions.flagged),
     ]);
   const columns = [
-    ["stream", "text"], ["state"], ["last epoch", "number"], ["signals", "number optional"],
+    ["stream", "text"], ["state", "text"], ["last epoch", "number"], ["signals", "number optional"],
     ["subscribers", "number optional"], ["latency", "number optional"], ["mended", "number optional"],
     ["flagged", "number optional"],
   ];
@@ -72,20 +81,34 @@ function showList() {
   cells.forEach((cell, at) => show(cell, [...freshCells[at].childNodes]));
 }
 
-function linkList(stream) {
+// Bytes a second for the source and each output; null until there are two polls to go by.
+function byteRates(name, uptimeS, stream) {
+  const now = { name, uptimeS, bytes: [stream.source, ...stream.outputs].map((link) => link.bytes) };
+  traffic = [...traffic.filter((old) => old.name === name && old.uptimeS < uptimeS && old.uptimeS >= uptimeS - TRAFFIC_S), now];
+  const [first] = traffic;
+  return now.bytes.map((bytes, at) => (first === now ? null : (bytes - first.bytes[at]) / (uptimeS - first.uptimeS)));
+}
+
+function linkList(stream, rates) {
   const { source, latency_s: latency } = stream;
-  const small = (text) => html("span", "note", text);
-  const tone = { connected: "good", disconnected: "bad", failed: "bad" }[source.state] ?? "";
+  const flow = (link, at) => small(`${rates[at] === null ? "" : `${size(rates[at])}/s; `}${size(link.bytes)} so far`);
+  const output = (link, at) => ["Output",
+    link.trouble ? html("span", "dot bad", "down")
+      : link.subscribers === null ? html("span", "dot good", "writing")
+      : html("span", `dot ${link.subscribers ? "good" : ""}`, link.subscribers ? plural(link.subscribers, "subscriber") : "no subscriber"),
+    small(link.url), flow(link, at + 1)];
+  const tone = { connected: stream.healthy ? "good" : "warn", disconnected: "bad", failed: "bad" }[source.state] ?? "";
   const damage = [[source.bad_checksums, "bad checksum"], [source.dropped_messages, "dropped message"]]
     .filter(([number]) => number).map(([number, noun]) => plural(number, noun)).join(", ");
-  const rows = [
-    ["Source", html("span", `dot ${tone}`, source.state), source.format && `, ${source.format}`, small(source.url), small(damage)],
+  return facts([
+    ["Source", html("span", `dot ${tone}`, source.state), source.format && `, ${source.format}`, small(source.url),
+      flow(source, 0), small(damage)],
+    ...stream.outputs.map(output),
     ["Last epoch", epochAge(stream), stream.epochs > 0 && small(`${plural(stream.signals, "signal")}; ${plural(stream.epochs, "epoch")} so far`)],
-    ["Subscribers", count(stream.subscribers),
-      stream.outputs.map(({ url, subscribers }) => small(stream.outputs.length > 1 && subscribers !== null ? `${url} (${subscribers})` : url))],
+    ["Rate", rate(stream.interval_s)],
+    ...positionRows(stream.positions),
     ["Added latency", latency ? [milliseconds(latency.median), small(`99% within ${milliseconds(latency.p99)}`)] : "–"],
-  ];
-  return html("dl", "", rows.map(([label, ...value]) => [html("dt", "", label), html("dd", "", value)]));
+  ]);
 }
 
 function eventList(events) {
@@ -99,12 +122,15 @@ function eventList(events) {
   ]));
 }
 
-function showDetail(name, stream) {
+function showDetail(name, stream, uptimeS) {
   showOnly("detail", name);
-  setState(toneOf(stream), { good: "Working", warn: "Working, with limits", bad: "No epochs" }[toneOf(stream)], name);
-  show(byId("advice"), stream.advice.map((advice) => adviceBox(advice)));
+  setState(toneOf(stream), stateOf(stream), name);
+  show(byId("advice"), stream.advice.map((advice) => adviceBox(advice)), nextStepBox(stream.top_flag));
   show(byId("tiles"), decisionTiles(stream.decisions));
-  show(byId("links"), linkList(stream));
+  show(byId("links"), linkList(stream, byteRates(name, uptimeS, stream)));
+  show(byId("strengths"), strengthChart(stream.strengths, `In dB-Hz, at the last epoch${stream.healthy ? "" : `, ${epochAge(stream)}`}`));
+  show(byId("arrivals"), arrivalList(stream.arrivals));
+  byId("detail").classList.toggle("silent", !stream.healthy);
   show(byId("sky"), skyPlot(stream.satellites, stream.timeline));
   show(byId("calibration"), calibrationView(stream.calibration));
   show(byId("events"), eventList(stream.events));
@@ -134,7 +160,7 @@ async function refresh(poll) {
   if (poll !== latestPoll) return;
   document.body.className = "";
   byId("about").textContent = `phasemend ${status.version}, up for ${duration(Math.round(status.uptime_s))}`;
-  if (name) showDetail(name, status.streams[name]);
+  if (name) showDetail(name, status.streams[name], status.uptime_s);
   else showOverview(status.streams);
 }
 
