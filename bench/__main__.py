@@ -23,6 +23,7 @@ PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "flood": flood.beside,
     "day": memory.day,
     "streams": stations.streams,
+    "network": stations.network,
 }
 
 
@@ -40,11 +41,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
     parser.add_argument("--recordings", type=Path, default=recordings, metavar="DIR", help="or set RECORDINGS")
-    parser.add_argument("--stations", type=int, default=200, metavar="N", help="for `streams`; default: 200")
+    parser.add_argument("--stations", type=int, metavar="N", help="default: 200 for `streams`, 1000 for `network`")
     arguments = parser.parse_args()
     for name in sorted(set(arguments.parts) - PARTS.keys()):
         parser.error(f"no part is named {name!r}; there are {', '.join(PARTS)}")
-    if arguments.stations < 10:
+    if arguments.stations is not None and arguments.stations < 10:
         parser.error("--stations must be at least 10")
     if sys.platform != "linux":
         parser.error("the benchmark reads /proc, so it needs Linux")

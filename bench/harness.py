@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class Cost(NamedTuple):
 class Bench:
     folder: Path
     recordings: Path
-    stations: int
+    stations: int | None
 
     def recording(self, name: str) -> Path:
         """Unpacked, since the peers don't read gzip."""
@@ -91,8 +91,12 @@ class Bench:
         except OSError as error:
             raise NotMeasuredError(f"{error}; its log ends: {_last_line(log.read_bytes())}") from None
         finally:
-            child.kill()
-            child.wait()
+            child.terminate()  # so that its workers have ended too before the next part
+            try:
+                child.wait(PATIENCE_S)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()
 
     def _run(self, command: Command) -> Cost:
         launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
@@ -118,6 +122,16 @@ def resident_mb(pid: int, *, peak: bool = False) -> float:
     if not found:
         raise ProcessLookupError("the process has ended")
     return int(found[1]) * 1024e-6
+
+
+def family(pid: int) -> list[int]:
+    """A process and its children."""
+    found = [pid]
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            if int(stat.read_text().rpartition(")")[2].split()[1]) == pid:
+                found.append(int(stat.parent.name))
+    return found
 
 
 def cpu_so_far_s(pid: int) -> float:

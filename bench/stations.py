@@ -1,14 +1,20 @@
-"""Many stations at 1 Hz through one process: each pushes to its caster, and has one rover pulling from it."""
+"""Many stations at 1 Hz through one command: each pushes to its caster, and has one rover pulling from it.
 
-import asyncio
+The stations and rovers run on the same cores as the service, so they are kept to bare sockets.
+"""
+
+import os
 import resource
+import selectors
 import socket
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from functools import cache
+from http.client import HTTPConnection
 from typing import NamedTuple
-
-import aiohttp
 
 from bench.harness import (
     BUSY_SKY,
@@ -19,111 +25,148 @@ from bench.harness import (
     EpochCounter,
     Row,
     cpu_so_far_s,
+    family,
     percentile,
     resident_mb,
 )
 from phasemend.simulate.receiver import simulate
 
-_DURATION_S = 40
+_START_S = 10  # every station starts cold at once, with all its ephemerides; these delays are shown apart
+_DURATION_S = 70
 _SKIES = 20  # simulated receivers; further stations repeat them
 _SCRAPE_S = 15
-_SAVE_S = 30  # half the default, so that every stream saves within the run
-_LAST_EPOCH_S = 5  # what isn't out by then counts as dropped
+_LAST_EPOCH_S = 10  # what isn't out by then counts as dropped
 
 
 class _Run(NamedTuple):
-    dropped: int
+    epochs: int
+    start_delays_s: list[float]
     delays_s: list[float]
     cores: float
     peak_mb: float
 
+    @property
+    def dropped(self) -> int:
+        return self.epochs - len(self.start_delays_s) - len(self.delays_s)
 
-async def _connect(port: int, request: str) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
-    async with asyncio.timeout(PATIENCE_S):
-        while True:
-            try:
-                reader, writer = await asyncio.open_connection(HOST, port)
-                writer.write(f"{request}\r\n\r\n".encode())
-                if (await reader.readuntil(b"\r\n\r\n")).startswith(b"ICY 200"):
-                    return reader, writer
-                writer.close()
-            except (ConnectionError, asyncio.IncompleteReadError):
-                pass  # the service is still starting
-            await asyncio.sleep(0.1)
+    def delay_s(self, share: float) -> float:
+        return percentile(self.delays_s or [float("inf")], share)
 
-
-async def _scrape(port: int) -> None:
-    async with aiohttp.ClientSession(raise_for_status=True) as session:
-        for _ in range(_DURATION_S // _SCRAPE_S):
-            await asyncio.sleep(_SCRAPE_S)
-            async with session.get(f"http://{HOST}:{port}/metrics") as response:
-                await response.read()
+    def __str__(self) -> str:
+        return (
+            f"**{self.dropped} of {self.epochs:,} epochs dropped**; delay median {self.delay_s(0.5) * 1e3:.0f} ms, "
+            f"**p99 {self.delay_s(0.99) * 1e3:.0f} ms**, at the start up to "
+            f"{max(self.start_delays_s, default=float('inf')):.1f} s; {self.cores:.2f} cores, {self.peak_mb:,.0f} MB"
+        )
 
 
-async def _drive(pid: int, port: int, http_port: int, feeds: list[list[bytes]]) -> _Run:
+def _connect(port: int, request: str) -> socket.socket:
+    deadline_s = time.monotonic() + PATIENCE_S
+    while time.monotonic() < deadline_s:
+        with suppress(ConnectionError), ExitStack() as stack:  # the service may still be starting
+            link = stack.enter_context(socket.create_connection((HOST, port), PATIENCE_S))
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            link.sendall(f"{request}\r\n\r\n".encode())
+            if link.recv(1024).startswith(b"ICY 200"):
+                stack.pop_all()
+                link.settimeout(None)
+                return link
+        time.sleep(0.1)
+    raise TimeoutError("the caster admits nobody")
+
+
+def _scrape(port: int) -> None:
+    with closing(HTTPConnection(HOST, port, timeout=PATIENCE_S)) as http:
+        http.request("GET", "/metrics")
+        if b"phasemend_epochs_total" not in http.getresponse().read():
+            raise ConnectionError("/metrics lacks the streams")
+
+
+def _drive(pid: int, port: int, http_port: int, feeds: list[list[bytes]]) -> _Run:
     """Every station sends at the same instant, as real ones do."""
-    bases = [(await _connect(port, f"SOURCE secret /S{number}"))[1] for number in range(len(feeds))]
-    rovers = [await _connect(port, f"GET /S{number} HTTP/1.0") for number in range(len(feeds))]
-    start_s, before_s = time.perf_counter() + 1, cpu_so_far_s(pid)
-    delays_s: list[float] = []
+    with ExitStack() as stack:
+        selector, scraper = stack.enter_context(selectors.DefaultSelector()), stack.enter_context(ThreadPoolExecutor())
+        rovers = [stack.enter_context(_connect(port, f"GET /S{at} HTTP/1.0")) for at in range(len(feeds))]
+        bases = [stack.enter_context(_connect(port, f"SOURCE secret /S{at}")) for at in range(len(feeds))]
+        for rover in rovers:
+            selector.register(rover, selectors.EVENT_READ, (rover, EpochCounter()))
+        pids, start_s, scrapes = family(pid), time.perf_counter() + 1, []
+        delays_s: list[list[float]] = [[] for _ in range(_DURATION_S)]
 
-    async def read(reader: asyncio.StreamReader) -> None:
-        counter = EpochCounter()
-        while counter.epochs < _DURATION_S and (data := await reader.read(1 << 16)):
-            first = counter.epochs
-            counter.feed(data)
-            delays_s.extend(time.perf_counter() - start_s - second for second in range(first, counter.epochs))
+        def read_until(end_s: float) -> None:
+            while len(delays_s[-1]) < len(feeds) and (left_s := start_s + end_s - time.perf_counter()) > 0:
+                for key, _ in selector.select(left_s):
+                    rover, counter = key.data
+                    if not (data := rover.recv(1 << 16)):
+                        selector.unregister(rover)
+                    first = counter.epochs
+                    counter.feed(data)
+                    for second in range(first, counter.epochs):
+                        delays_s[second].append(time.perf_counter() - start_s - second)
+                time.sleep(0.005)  # counted as delay; waking for each epoch would cost the service more
 
-    reading = [asyncio.create_task(read(reader)) for reader, _ in rovers]
-    scraping = asyncio.create_task(_scrape(http_port))
-    for second in range(_DURATION_S):
-        await asyncio.sleep(start_s + second - time.perf_counter())
-        for base, feed in zip(bases, feeds, strict=True):
-            base.write(feed[second])
-    await asyncio.wait(reading, timeout=_LAST_EPOCH_S)
-    await scraping
-    cores = (cpu_so_far_s(pid) - before_s) / _DURATION_S
-    run = _Run(len(feeds) * _DURATION_S - len(delays_s), delays_s, cores, resident_mb(pid, peak=True))
-    for writer in (*bases, *(writer for _, writer in rovers)):
-        writer.close()
-    return run
+        before_s = 0.0
+        for second in range(_DURATION_S):
+            read_until(second)
+            if second == _START_S:
+                before_s = sum(map(cpu_so_far_s, pids))
+            for base, feed in zip(bases, feeds, strict=True):
+                base.sendall(feed[second])
+            if second % _SCRAPE_S == _SCRAPE_S - 1:
+                scrapes.append(scraper.submit(_scrape, http_port))
+        read_until(_DURATION_S + _LAST_EPOCH_S)
+        for scrape in scrapes:
+            scrape.result()
+        return _Run(
+            len(feeds) * _DURATION_S,
+            [delay_s for own in delays_s[:_START_S] for delay_s in own],
+            [delay_s for own in delays_s[_START_S:] for delay_s in own],
+            (sum(map(cpu_so_far_s, pids)) - before_s) / (_DURATION_S - _START_S),
+            sum(resident_mb(one, peak=True) for one in pids),
+        )
 
 
-def _serve(bench: Bench, skies: list[list[bytes]], count: int) -> _Run:
+@cache
+def _sky(seed: int) -> list[bytes]:
+    return [sample.rtcm() for sample in simulate(replace(BUSY_SKY, seed=seed, duration_s=_DURATION_S))]
+
+
+def _serve(bench: Bench, count: int, *flags: str) -> _Run:
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    feeds = [_sky(number % _SKIES) for number in range(count)]
     with socket.create_server((HOST, 0)) as probe, socket.create_server((HOST, 0)) as http_probe:
         port, http_port = probe.getsockname()[1], http_probe.getsockname()[1]
     config = bench.folder / "stations.toml"
     config.write_text(
-        f'state = "state-{count}"\nrepair.motion = "static"\nservice.http = ":{http_port}"\n'
-        f"service.save_interval_s = {_SAVE_S}\n"
+        f'state = "state-{port}"\nrepair.motion = "static"\nservice.http = ":{http_port}"\n'
         + "".join(
             f'[streams.S{number}]\nin = "ntripc://:secret@:{port}/S{number}"\nout = "ntripc://:{port}/S{number}"\n'
             for number in range(count)
         )
     )
-    with bench.running(*PHASEMEND, "serve", "--config", config) as pid:
-        return asyncio.run(_drive(pid, port, http_port, [skies[number % _SKIES] for number in range(count)]))
+    with bench.running(*PHASEMEND, "serve", "--config", config, *flags) as pid:
+        return _drive(pid, port, http_port, feeds)
 
 
 def streams(bench: Bench) -> Iterator[Row]:
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    scenarios = [replace(BUSY_SKY, seed=seed, duration_s=_DURATION_S) for seed in range(_SKIES)]
-    skies = [[sample.rtcm() for sample in simulate(scenario)] for scenario in scenarios]
-    count, tenth = bench.stations, bench.stations // 10
-    many = _serve(bench, skies, count)
-    delays_s = many.delays_s or [float("inf")]
-    yield Row(
-        f"{count} stations at 1 Hz, one process",
-        f"**{many.dropped} of {count * _DURATION_S:,} epochs dropped**; "
-        f"delay median {percentile(delays_s, 0.5) * 1e3:.0f} ms, p99 {percentile(delays_s, 0.99) * 1e3:.0f} ms; "
-        f"{many.cores:.2f} cores, {many.peak_mb:.0f} MB",
-        "none dropped, on two cores",
-        not many.dropped,
-    )
-    few = _serve(bench, skies, tenth)
+    count = bench.stations or 200
+    many = _serve(bench, count, "--workers", "1")
+    yield Row(f"{count} stations at 1 Hz, one process", str(many), "none dropped", not many.dropped)
+    few = _serve(bench, tenth := count // 10, "--workers", "1")
     ratio = many.cores / few.cores
     measured = f"{many.cores:.3f} cores against {few.cores:.3f} for {tenth}: **{ratio:.1f}**"
     yield Row("CPU for ten times the streams", measured, "at most 11", ratio <= 11)
     each_mb = (many.peak_mb - few.peak_mb) / (count - tenth)
     yield Row("One station's cost", f"{many.cores / count * 1e3:.2f} ms of CPU a second, and {each_mb:.2f} MB")
+
+
+def network(bench: Bench) -> Iterator[Row]:
+    count, cores = bench.stations or 1000, os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(cores)[:2])  # the service inherits this
+    try:
+        run = _serve(bench, count)
+    finally:
+        os.sched_setaffinity(0, cores)
+    met = not run.dropped and run.delay_s(0.99) < 1
+    yield Row(f"{count:,} stations at 1 Hz on two cores", str(run), "none dropped, p99 under 1 s", met)

@@ -3,14 +3,18 @@
 import asyncio
 import os
 import signal
+import sys
 from contextlib import AsyncExitStack
 
 from phasemend.cli.startup import starting_up
 from phasemend.gnss.notice import Notice
 from phasemend.live.service import Service
-from phasemend.monitor.logs import Log
+from phasemend.live.workers.plan import plan
+from phasemend.monitor.logs import Log, write_whole_lines
 from phasemend.settings.load import Settings
 from phasemend.settings.options import unknown_variables
+
+WORKER = sys.executable, "-P", "-m", "phasemend.cli.worker"  # -P keeps the working directory off the import path
 
 
 def serve(settings: Settings) -> None:
@@ -28,9 +32,16 @@ async def _serve(settings: Settings) -> None:
         share = f"{len(settings.streams)} of the {len(settings.streams) + len(settings.elsewhere)} streams"
         message = f"replica {options.replica} of {options.replicas} serves {share}"
         log.notify(Notice("share", message, warning=False), streams=list(settings.streams))
+    if len(shares := plan(settings)) > 1:
+        from phasemend.live.workers.supervisor import Supervisor
+
+        write_whole_lines()
+        service: Service | Supervisor = Supervisor(settings, shares, WORKER, log.notify)
+    else:
+        service = Service(settings, [log])
     async with AsyncExitStack() as stack:
         with starting_up():
-            service = await stack.enter_async_context(Service(settings, [log]))
+            await stack.enter_async_context(service)
         message = f"started; the status page is at {service.page_url}" if service.page_url else "started"
         log.notify(Notice("started", message, warning=False), http_port=service.http_port)
         ended, stopped = asyncio.create_task(service.wait()), asyncio.create_task(stop.wait())

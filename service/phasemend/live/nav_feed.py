@@ -12,9 +12,16 @@ from phasemend.gnss.notice import Notice
 from phasemend.gnss.time import from_unix
 from phasemend.monitor.observe import Emit, Fault, Happening, NavEvent
 from phasemend.orbits.navigation import Navigation
-from phasemend.settings.load import NavSettings
+from phasemend.settings.load import NavSettings, StreamSettings
+from phasemend.settings.options import noon_gpst_ns
 from phasemend.streams.follow import follow
 from phasemend.streams.transports import make_source
+
+FeedKey = tuple[NavSettings, int | None]  # streams with the same key share a feed
+
+
+def feed_keys(stream: StreamSettings) -> list[FeedKey]:
+    return [(nav, noon_gpst_ns(stream.date)) for nav in stream.nav if nav.url.scheme != "file"]
 
 
 class NavFeed:
@@ -43,7 +50,7 @@ class NavFeed:
         try:
             for item in step():
                 if isinstance(item, Ephemeris):
-                    self._add(item)
+                    self.add(item)
                 elif isinstance(item, Notice):
                     self._emit(Notice(item.code, f"{self.source.url}: {item.message}", item.warning))
         except Exception as error:
@@ -51,7 +58,7 @@ class NavFeed:
             bad_input = isinstance(error, FormatError)
             self._emit(Notice("bad_input", f"{self.source.url}: {error}") if bad_input else Fault(error))
 
-    def _add(self, ephemeris: Ephemeris) -> None:
+    def add(self, ephemeris: Ephemeris) -> None:
         self.navigation.add(ephemeris, live=True)
         if isinstance(ephemeris, GlonassEphemeris):
             for set_channel, _ in self._users:

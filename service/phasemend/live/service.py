@@ -19,15 +19,14 @@ from typing import Self
 from phasemend.errors import UserError
 from phasemend.gnss.notice import Notice
 from phasemend.live.gga import gga_supplier
-from phasemend.live.nav_feed import NavFeed
+from phasemend.live.nav_feed import FeedKey, NavFeed, feed_keys
 from phasemend.live.stream import Stream
 from phasemend.monitor.health import Health
 from phasemend.monitor.observe import Fault, Happening, Observer
 from phasemend.monitor.status import Status
 from phasemend.monitor.watch import Watch
 from phasemend.orbits.navigation import Navigation
-from phasemend.settings.load import NavSettings, Settings
-from phasemend.settings.options import noon_gpst_ns
+from phasemend.settings.load import Settings
 from phasemend.settings.output_options import Triple
 from phasemend.store.nav_files import read_nav_file
 from phasemend.streams.errors import LinkError
@@ -43,6 +42,8 @@ class Service:
         health = Health(settings.streams, settings.service.health_max_age_s)
         self.status = Status(self.streams, {name: Watch() for name in settings.streams}, health)
         self._observers: list[Observer] = [health, self.status, *observers]
+        self._feeds: dict[FeedKey, NavFeed] = {}
+        self._peers: list[Navigation] = []  # the live streams' ephemerides
         self._stack = AsyncExitStack()
         self._running: list[asyncio.Task[None]] = []
 
@@ -56,7 +57,7 @@ class Service:
                 raise UserError(str(error)) from None
             self._running = [asyncio.create_task(self._run(name)) for name in self.streams]
             feeding = [asyncio.create_task(feed.run()) for feed in self.nav_feeds]
-            stack.push_async_callback(_cancel, self._running + feeding)
+            stack.push_async_callback(cancel_all, self._running + feeding)
             self._stack = stack.pop_all()
         return self
 
@@ -65,8 +66,14 @@ class Service:
 
     @property
     def page_url(self) -> str | None:
-        address = self.settings.service.http_address()
-        return f"http://{join_address(address[0], self.http_port)}/" if address and self.http_port else None
+        return page_url(self.settings, self.http_port)
+
+    def stand_in(self, why: str) -> None:
+        """In place of starting: the status then shows every stream as failed, for this reason."""
+        self._build()
+        for name, stream in self.streams.items():
+            stream.new_pipeline(None)
+            self._emit(name, Notice("stream_failed", why))
 
     async def wait(self) -> None:
         """Until every stream has ended, as only a recording does. Then raises the first one's failure, if any."""
@@ -76,21 +83,17 @@ class Service:
 
     def _build(self) -> None:
         load_once = cache(_load)
-        peers: list[Navigation] = []
-        feeds: dict[tuple[NavSettings, int | None], NavFeed] = {}
+        feeds = self._feeds
         for name, settings in self.settings.streams.items():
-            own_feeds = []
-            for nav in settings.nav:
-                if nav.url.scheme != "file":
-                    key = nav, noon_gpst_ns(settings.date)
-                    if key not in feeds:
-                        feeds[key] = NavFeed(*key)
-                        feeds[key].source.gga = gga_supplier(nav.link, name, self._locate)
-                    own_feeds.append(feeds[key])
+            for key in feed_keys(settings):
+                if key not in feeds:
+                    feeds[key] = NavFeed(*key)
+                    feeds[key].source.gga = gga_supplier(key[0].link, name, self._locate)
+            own_feeds = [feeds[key] for key in feed_keys(settings)]
             sources = [feed.navigation for feed in own_feeds]
             sources += (load_once(Path(nav.url.path)) for nav in settings.nav if nav.url.scheme == "file")
             emit = partial(self._emit, name)
-            stream = self.streams[name] = Stream(settings, sources, peers, emit)
+            stream = self.streams[name] = Stream(settings, sources, self._peers, emit)
             stream.source.gga = gga_supplier(settings.source.link, name, self._locate)
             for feed in own_feeds:
                 feed.subscribe(stream.set_channel, emit)
@@ -129,13 +132,18 @@ class Service:
             observer(stream, happening)
 
 
+def page_url(settings: Settings, http_port: int | None) -> str | None:
+    address = settings.service.http_address()
+    return f"http://{join_address(address[0], http_port)}/" if address and http_port else None
+
+
 def _load(path: Path) -> Navigation:
     navigation = Navigation()
     navigation.load(str(path), read_nav_file(path))
     return navigation
 
 
-async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+async def cancel_all(tasks: list[asyncio.Task[None]]) -> None:
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)

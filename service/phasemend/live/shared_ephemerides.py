@@ -30,6 +30,7 @@ class SharedEphemerides:
         """`peers` may change, and holds `navigation` too."""
         self._navigation, self._peers = navigation, peers
         self._reviewed_gpst_ns: int | None = None
+        self.wanted: set[int] = set()  # satellites in view that the stream has no ephemeris of its own for
         self._turn = 0
         self._misfits: dict[int, int] = {}
         self._start: tuple[Floats | None, float] = None, 0.0  # the last position and clock, which shorten the next fit
@@ -45,7 +46,7 @@ class SharedEphemerides:
         navigation, when = self._navigation, (epoch.gpst_ns, epoch.week_known)
         chosen = {satellite: navigation.select_own(satellite, *when) for satellite in set((epoch.key >> 5).tolist())}
         own = {satellite: one for satellite, one in chosen.items() if one}
-        wanted = chosen.keys() - own.keys()
+        wanted = self.wanted = chosen.keys() - own.keys()
         shared = self._still_sound(epoch, own, wanted)
         for peer in self._next_peers(wanted) if wanted else ():
             offer: Ephemerides = {}

@@ -9,7 +9,7 @@ from aiohttp import web
 
 from phasemend.errors import UserError
 from phasemend.monitor import metrics
-from phasemend.monitor.documents import rounded
+from phasemend.monitor.board import Board, StatusBoard
 from phasemend.monitor.status import Status
 from phasemend.monitor.web import page
 from phasemend.streams.errors import cause
@@ -20,12 +20,12 @@ _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _json_response = partial(web.json_response, dumps=partial(json.dumps, separators=(",", ":")))
 
 
-def _application(status: Status) -> web.Application:
-    html, health = page("status"), status.health
+def _application(board: Board) -> web.Application:
+    html = page("status")
 
     def asked_stream(request: web.Request) -> str | None:
         name = request.query.get("stream")
-        if name is not None and name not in status.watches:
+        if name is not None and name not in board.names:
             raise web.HTTPNotFound(text='{"error":"no stream has that name"}', content_type="application/json")
         return name
 
@@ -33,21 +33,14 @@ def _application(status: Status) -> web.Application:
         return web.Response(body=html, content_type="text/html", charset="utf-8")
 
     async def status_json(request: web.Request) -> web.Response:
-        name = asked_stream(request)
-        return _json_response(status.detail(name) if name else await status.overview())
+        return _json_response(await board.status(asked_stream(request)))
 
     async def scrape(_: web.Request) -> web.Response:
-        return web.Response(body=await metrics.exposition(status), headers={"Content-Type": metrics.CONTENT_TYPE})
+        return web.Response(body=await board.metrics(), headers={"Content-Type": metrics.CONTENT_TYPE})
 
     async def healthz(request: web.Request) -> web.Response:
-        asked = asked_stream(request)
-        ages_s = {name: health.epoch_age_s(name) for name in ([asked] if asked else status.watches)}
-        streams = {
-            name: {"healthy": health.is_fresh(age_s), "epoch_age_s": rounded(age_s, 3)}
-            for name, age_s in ages_s.items()
-        }
-        healthy = all(stream["healthy"] for stream in streams.values())
-        return _json_response({"healthy": healthy, "streams": streams}, status=200 if healthy else 503)
+        health = await board.health(asked_stream(request))
+        return _json_response(health, status=200 if health["healthy"] else 503)
 
     async def livez(_: web.Request) -> web.Response:
         """An answer at all shows that the event loop turns."""
@@ -64,9 +57,10 @@ def _application(status: Status) -> web.Application:
 
 
 @asynccontextmanager
-async def serving_http(host: str, port: int, status: Status) -> AsyncIterator[int]:
+async def serving_http(host: str, port: int, status: Status | Board) -> AsyncIterator[int]:
     """Yields the port that was bound."""
-    runner = web.AppRunner(_application(status), access_log=None, shutdown_timeout=1.0)
+    board = StatusBoard(status) if isinstance(status, Status) else status
+    runner = web.AppRunner(_application(board), access_log=None, shutdown_timeout=1.0)
     await runner.setup()
     try:
         try:

@@ -1,5 +1,6 @@
 """The service's log: readable on a terminal, JSON otherwise."""
 
+import io
 import logging
 import sys
 import time
@@ -81,6 +82,12 @@ class Log:
                 getattr(self._logger, level)(code, message=message, **fields)
         except OSError:
             pass  # a full or closed log is no reason to stop the stream
+
+
+def write_whole_lines() -> None:
+    """For processes that share standard error. Unbuffered, a line and its end would be two writes."""
+    if isinstance(sys.stderr, io.TextIOWrapper):
+        sys.stderr.reconfigure(line_buffering=True, write_through=False)
 
 
 def _safe(value: object) -> object:

@@ -23,6 +23,7 @@ class ServiceOptions:
     save_interval_s: float = 60.0
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "text", "json"] = "auto"
+    workers: int | None = None  # processes of this one command; None follows the cores and the streams
     replicas: int = 1  # processes that share the streams between them
     replica: int | None = None  # which of them this is, from 0
 
@@ -30,6 +31,8 @@ class ServiceOptions:
         for name in ("health_max_age_s", "save_interval_s"):
             if not 0.01 <= getattr(self, name) <= 86_400:
                 raise ValueError(f"{name} must be between 0.01 and 86400, not {getattr(self, name)!r}")
+        if self.workers is not None and not 1 <= self.workers <= 1000:
+            raise ValueError(f"workers must be between 1 and 1000, not {self.workers!r}")
         if not 1 <= self.replicas <= 1000:
             raise ValueError(f"replicas must be between 1 and 1000, not {self.replicas!r}")
         if self.replica is None and self.replicas > 1:

@@ -8,11 +8,9 @@ from typing import ClassVar
 from phasemend.streams.chunked import LAST_CHUNK, chunk_of
 from phasemend.streams.link import CLOSE_TIMEOUT_S, READ_BYTES, Output, Report
 from phasemend.streams.options import LinkOptions
-from phasemend.streams.peers import keep_alive, peer_name
+from phasemend.streams.peers import keep_alive, limit_backlog, peer_name
 from phasemend.streams.urls import Url
 
-# Left to itself the kernel would queue megabytes, which is many minutes of stale data.
-_SEND_BUFFER_BYTES = 64 * 1024
 # Closing a socket with unread input resets it, and the peer loses our last bytes. So let the peer close first.
 _LINGER_S = 0.25
 _CHECK_S = 1.0  # on a peer that has closed its half
@@ -66,9 +64,7 @@ class SocketOutput(Output):
         self.report("subscriber_joined", f"{name} joined")
         try:
             with suppress(OSError):
-                if raw := writer.get_extra_info("socket"):
-                    raw.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
-                writer.transport.set_write_buffer_limits(high=0)  # so that drain() waits for the last byte
+                limit_backlog(writer)
                 while await reader.read(READ_BYTES):
                     pass
                 if not (self.ends_at_eof or self._closed or writer.is_closing()):

@@ -10,7 +10,7 @@ from phasemend.streams.errors import LinkError, cause
 from phasemend.streams.follow import Retry, within
 from phasemend.streams.link import READ_BYTES, Link, Report, Source
 from phasemend.streams.options import LinkOptions
-from phasemend.streams.peers import Connection, is_nearby, keep_alive, peer_host, peer_name
+from phasemend.streams.peers import Connection, is_nearby, peer_host, peer_name, probe_if_nearby
 from phasemend.streams.subscribers import SocketOutput
 from phasemend.streams.tls import context_for
 from phasemend.streams.urls import Url, join_address
@@ -20,7 +20,6 @@ Accept = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None] 
 MAX_LINE_BYTES = 8192
 _BACKLOG = 1024  # after a restart, every rover returns at once
 _OPEN_FILES = 65_536
-_NEARBY_PROBE_S = 2
 
 
 async def listen(link: Link, accept: Accept) -> asyncio.Server:
@@ -77,8 +76,7 @@ class TcpClientSource(Source):
 
     def _adopt(self, connection: Connection) -> None:
         self._connection = connection
-        if is_nearby(peer_host(connection[1])):  # a receiver that has lost power closes nothing
-            keep_alive(connection[1], _NEARBY_PROBE_S)
+        probe_if_nearby(connection[1])
 
 
 class TcpServerSource(TcpClientSource):
