@@ -34,6 +34,7 @@ class RepairOptions:
     synthetic_min_time_s: float = 3.0  # how long the reference must have been locked
     synthetic_average_s: float = 2.0  # the span over which D is averaged
     calibration_window_s: float = 600.0
+    screen: bool = False  # leave out code and phase that don't fit
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
