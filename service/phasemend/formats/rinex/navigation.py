@@ -16,7 +16,7 @@ _Record = list[tuple[int, str]]  # lines with their numbers
 _FIELD_CHARS = 19
 _RINEX4_MESSAGES = {"G": ["LNAV"], "J": ["LNAV"], "R": ["FDMA"], "E": ["INAV", "FNAV"], "C": ["D1", "D2"]}
 # Galileo OS SIS ICD 5.1.12: the first index of each run of SISA values, its value and the step.
-_SISA_RUNS = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
+SISA_RUNS = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
 _NO_SISA = 255
 _FNAV_SOURCE = 0b10
 _MAX_TOE_FROM_TOC_NS = 7200 * SECOND_NS
@@ -178,7 +178,7 @@ def _sisa_index(accuracy_m: float) -> int:
     if not 0 <= accuracy_m <= 6:
         return _NO_SISA
     return next(
-        first + round((accuracy_m - low_m) / step_m) for first, low_m, step_m in _SISA_RUNS if accuracy_m >= low_m
+        first + round((accuracy_m - low_m) / step_m) for first, low_m, step_m in SISA_RUNS if accuracy_m >= low_m
     )
 
 
