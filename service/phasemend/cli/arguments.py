@@ -40,6 +40,24 @@ def build_parser() -> argparse.ArgumentParser:
     repair.add_argument("--report", type=Path, metavar="FILE", help="write an HTML page that shows what was done")
     _add_shared(repair, FILE_TABLES)
 
+    compare = commands.add_parser(
+        "compare",
+        help="measure what an RTK engine gains on your own logs",
+        usage="%(prog)s ROVER --base BASE [options]",
+        description="Runs RTKLIB on a rover's log, untreated, mended and screened, and says which to deploy.",
+        prog="phasemend compare",
+    )
+    compare.add_argument("rover", type=Path, metavar="ROVER", help="the rover's log, in any format that `repair` reads")
+    compare.add_argument("--base", type=Path, required=True, help="the base's log of the same time")
+    compare.add_argument("--nav", action="append", metavar="FILE", help="if the logs lack ephemerides; may be repeated")
+    compare.add_argument("--report", type=Path, metavar="FILE", help="write an HTML page with the tracks")
+    compare.add_argument("--json", type=Path, metavar="FILE", help="write the figures as JSON")
+    compare.add_argument("--engine-config", type=Path, metavar="FILE", help="your own RTKLIB settings")
+    compare.add_argument("--starts", type=int, metavar="N", help="cold starts; default: 8 to 32, by the logs' length")
+    compare.add_argument("--window-s", type=float, metavar="SECONDS", help="of each; default: 300, less in short logs")
+    compare.add_argument("--jobs", type=int, metavar="N", help="processes; default: one a core")
+    _add_shared(compare, ("repair", "input"), without=("state", "screen"))
+
     serve = commands.add_parser(
         "serve", help="repair a live stream", usage="%(prog)s (--in URL --out URL... | --config FILE) [options]"
     )
@@ -69,13 +87,14 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_shared(parser: argparse.ArgumentParser, tables: Iterable[str]) -> None:
+def _add_shared(parser: argparse.ArgumentParser, tables: Iterable[str], without: tuple[str, ...] = ()) -> None:
     parser.add_argument("--date", type=_date, metavar="YYYY-MM-DD", help="a recording's day, to pick the GPS week")
-    parser.add_argument("--state", type=Path, metavar="DIR", help="keep the calibration here; created if missing")
+    if "state" not in without:
+        parser.add_argument("--state", type=Path, metavar="DIR", help="keep the calibration here; created if missing")
     parser.add_argument("--config", type=Path, metavar="FILE", help="a TOML file of settings")
     for table in tables:
         group = parser.add_argument_group(f"[{table}] settings")
-        for option in option_fields(table):
+        for option in (one for one in option_fields(table) if one.name not in without):
             # Values stay text here: pydantic checks them, wherever they come from.
             flag, unset = flag_name(option.name), "none" if table in ("base", "service") else "automatic"
             default = f"default: {unset if option.default is None else option.default}"

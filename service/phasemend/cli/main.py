@@ -91,6 +91,10 @@ def _run(argv: list[str]) -> int:
         from phasemend.cli.mounts import run
 
         return run(arguments)
+    elif arguments.command == "compare":
+        from phasemend.cli import compare
+
+        compare.run(arguments)
     elif arguments.command == "check":
         return 0 if _check(arguments) else 1
     else:

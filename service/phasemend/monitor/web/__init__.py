@@ -1,4 +1,4 @@
-"""The status page and the report. Each is one HTML document that loads nothing, and they share draw.js.
+"""The status page and the reports. Each is one HTML document that loads nothing, and they share draw.js.
 
 The scripts put data into the page only as text nodes, never as markup.
 """
@@ -11,7 +11,7 @@ from string import Template
 from typing import Literal
 
 
-def page(name: Literal["status", "report"], data: object = None) -> bytes:
+def page(name: Literal["status", "report", "compare"], data: object = None) -> bytes:
     """`data` is built in, for the script to read."""
     style, script = _read("style.css"), _read("draw.js") + _read(f"{name}.js")
     policy = f"default-src 'none'; style-src {_source(style)}; script-src {_source(script)}; img-src data:"
