@@ -4,6 +4,7 @@ import datetime
 from dataclasses import dataclass
 
 from phasemend.formats.errors import FormatError
+from phasemend.formats.items import Relay
 from phasemend.formats.options import InputOptions
 from phasemend.formats.rinex.navigation import read_navigation
 from phasemend.gnss.notice import Notice
@@ -67,7 +68,9 @@ class Mender:
 
 def _result(outputs: list[Output]) -> Result:
     return Result(
-        b"".join(one.data if isinstance(one, Mended) else one.frame for one in outputs if not isinstance(one, Notice)),
+        b"".join(
+            one.data if isinstance(one, Mended) else one.frame for one in outputs if isinstance(one, Mended | Relay)
+        ),
         tuple(event for output in outputs if isinstance(output, Mended) for event in output.events),
         tuple(output for output in outputs if isinstance(output, Notice)),
     )

@@ -6,6 +6,9 @@ output however they are cut into pieces.
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from phasemend.formats.annotations import Annotation
 from phasemend.formats.items import Item, NewStation, Relay, Station
 from phasemend.formats.options import InputOptions
 from phasemend.formats.reader import Reader
@@ -13,6 +16,7 @@ from phasemend.formats.rtcm.encoder import encode_epoch
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from phasemend.gnss.epoch import Epoch, Floats
 from phasemend.gnss.notice import Notice
+from phasemend.gnss.signals import SYSTEM_NAMES
 from phasemend.orbits.coverage import Coverage
 from phasemend.orbits.navigation import Navigation
 from phasemend.repair.calibration import Calibration
@@ -33,7 +37,7 @@ class Mended:
     position_ecef_m: Floats | None = None  # from the codes, good to metres
 
 
-Output = Mended | Relay | Notice
+Output = Mended | Relay | Notice | Annotation  # the last only after `reader.keep_annotations`
 STATION_CHANGED = "station_changed"  # the code of the notice that goes ahead of a new station's data
 
 
@@ -60,6 +64,7 @@ class Pipeline:
             self.reader.set_channel(satellite, channel)
         self.repairer = Repairer(options or RepairOptions(), calibration or Calibration(), self.navigation)
         self._coverage = Coverage(self.navigation.files)
+        self._told: set[str] = set()
 
     @property
     def deadline_s(self) -> float | None:
@@ -94,10 +99,8 @@ class Pipeline:
         for item in items:
             if isinstance(item, Epoch):
                 outputs += self._coverage.take(item)
-                if mended := self.repairer.mend(item):
-                    position_m = self.repairer.geometry.position_ecef_m
-                    outputs.append(Mended(item, *mended, encode_epoch(mended[0]), position_m))
-            elif isinstance(item, Relay | Notice):
+                outputs += self._mend(item)
+            elif isinstance(item, Relay | Notice | Annotation):
                 outputs.append(item)
             elif isinstance(item, Station):
                 self.repairer.set_receiver(item.receiver)
@@ -108,3 +111,28 @@ class Pipeline:
                 self.add_ephemeris(item, live=True)
             outputs += self.repairer.take_notices()
         return outputs
+
+    def _mend(self, received: Epoch) -> list[Output]:
+        if not (mended := self.repairer.mend(received)):
+            return self._once(Notice("repeated_epoch", "an epoch that repeats the time of the one before is left out"))
+        epoch, events = mended
+        position_m = self.repairer.geometry.position_ecef_m
+        outputs: list[Output] = [Mended(received, epoch, events, encode_epoch(epoch), position_m)]
+        if epoch.rate_mps is not received.rate_mps and "reversed_doppler" not in self._told:
+            outputs += self._once(_reversed_doppler(received, epoch))
+        return outputs
+
+    def _once(self, notice: Notice | None) -> list[Output]:
+        if notice is None or notice.code in self._told:
+            return []
+        self._told.add(notice.code)
+        return [notice]
+
+
+def _reversed_doppler(received: Epoch, mended: Epoch) -> Notice | None:
+    turned = received.rate_mps[np.searchsorted(received.key, mended.key)] * mended.rate_mps < 0
+    if not turned.any():
+        return None
+    names = ", ".join(SYSTEM_NAMES[system] for system in sorted(set((mended.key[turned] >> 11).tolist())))
+    message = f"the Doppler of {names} comes with its sign reversed; from here on it goes out the standard way round"
+    return Notice("reversed_doppler", message, warning=False)

@@ -143,7 +143,7 @@ def test_a_patchy_base_with_rawx_and_msm_gives_each_epoch_once():
     pairs = list(pairwise(epochs(items)))
     assert min(after.gpst_ns - before.gpst_ns for before, after in pairs) > 0.99e9
     assert sum((before.msm_tags is None) != (after.msm_tags is None) for before, after in pairs) <= 1
-    assert notices(items) == []
+    assert notices(items) == ["noisy_phase"]
 
 
 def test_rawx_silences_legacy_and_takes_the_stations_id():

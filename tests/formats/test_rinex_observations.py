@@ -221,25 +221,49 @@ def test_a_cut_never_changes_a_value_or_hides_a_slip():
 
 
 @pytest.mark.parametrize(
-    ("damaged", "cause"),
+    ("bad_row", "cause"),
     [
-        (BODY[1].replace("-1500.125", "-15x0.125", 1), "'-15x0.125' in the row of G 9"),
-        (BODY[1].replace("G07 ", "G07", 1), "row of G07 is cut short, out of its column"),
-        (BODY[1].replace(gps("G 9"), ""), "2 of its 3 satellites"),
-        (BODY[1].replace("G 9", "G07"), "G07 appears twice"),
-        (BODY[1].replace("G 9", "E09"), "no observation types for E09"),
-        (BODY[1].replace("06 24", "06 31"), "not a date"),
+        (gps("G 9").replace("-1500.125", "-15x0.125"), "'-15x0.125' in the row of G 9"),
+        (gps("G 9", phase=-12_345_678_901.234), "row of G 9 is cut short, out of its column"),
+        (gps("G 9").replace("G 9 ", "G 9"), "row of G 9 is cut short, out of its column"),
+        ("", "2 of its 3 satellites"),
+        (gps("E09"), "no observation types for E09"),
+        ("?" + gps("G 9"), "expected a satellite"),
     ],
 )
-def test_a_damaged_epoch_is_skipped_with_its_line(damaged, cause):
-    first, notice, third, fourth = decode(CLEAN.replace(BODY[1], damaged))
-    assert notice.message.startswith("RINEX line 12: ")
-    assert cause in notice.message
+def test_a_bad_row_costs_only_itself_and_is_named_once(bad_row, cause):
+    text = head(SLOTS) + BODY[0] + "".join(body.replace(gps("G 9"), bad_row) for body in BODY[1:3]) + BODY[3]
+    first, total = notices(text)
+    assert first.message.startswith("RINEX line 11: ")
+    assert cause in first.message
+    assert "2 satellite rows and 0 whole epochs" in total.message
+    found = epochs(text)
+    assert [names(one) for one in found[1:3]] == [["G07 1C", "R05 1C"]] * 2
+    assert found[3].lost[1:].tolist() == [True, False]
+    assert [(one.lost[-1], one.phase_m[-1]) for one in found] == [
+        (one.lost[-1], one.phase_m[-1]) for one in epochs(CLEAN)
+    ]
+
+
+def test_neither_row_of_a_satellite_that_appears_twice_is_believed():
+    notice, one = decode(head(SLOTS) + BODY[0].replace("G 9", "G 7"))[1:]
+    assert ("G07 appears twice" in notice.message, names(one)) == (True, ["R05 1C"])
+
+
+def test_a_bad_epoch_line_costs_its_epoch():
+    first, notice, third, fourth = decode(CLEAN.replace(BODY[1], BODY[1].replace("06 24", "06 31")))
+    assert notice.message.startswith("RINEX line 12: '2024 06 31 08 00  1.0000000' is not a date")
     assert (first.lost.all(), third.lost.all(), fourth.lost[1]) == (True, True, False)
 
 
+def test_a_type_without_an_attribute_is_named():
+    (notice,) = notices(head(types=["G    2 C1C C2"]) + epoch(0, row("G05", 2e7, 2e7)))
+    assert "G 2?" in notice.message
+
+
 def test_notices_of_damage_are_bounded():
-    assert len(notices(head() + "> junk\n" * 500)) == 10
+    *each, total = notices(head() + "> junk\n" * 500)
+    assert (len(each), "500 whole epochs" in total.message) == (10, True)
 
 
 @pytest.mark.parametrize(

@@ -42,12 +42,18 @@ def test_signals_are_named_and_sorted_and_the_unnameable_left_out():
     items = read(rawx(0, *blocks, block()))
     [result] = epochs(items)
     assert result.key.tolist() == [key("G011C"), key("R042C"), key("S231C"), key("C301P")]
-    assert (result.channel[1], notices(items)) == (6, ["unknown_signal"])
+    assert (result.channel[1], notices(items)) == (6, ["no_glonass_slot", "unknown_signal"])
 
 
 def test_more_than_127_measurements():
     blocks = [block(gnss, prn, signal) for gnss, signal in ((0, 0), (0, 3), (2, 0), (3, 0)) for prn in range(1, 61)]
     assert len(read(rawx(0, *blocks))[0].key) == 240
+
+
+def test_the_count_comes_from_the_length():
+    payload = bytearray(rawx(0, block(), block(prn=2))[6:-2])
+    payload[11] |= 0x80
+    assert len(read(ubx(b"\x02\x15", bytes(payload)))[0].key) == 2
 
 
 def test_a_toggle_of_the_applied_bit_is_no_loss():
@@ -75,7 +81,7 @@ def test_a_saturated_counter_vouches_for_64_s_only():
     [(0, 5, None, True), (0, 6, None, False), (3, 14, None, True), (3, 15, None, False), (0, 6, 9, True)],
 )
 def test_noisy_phase_is_dropped_by_generation(signal, cpstdev, limit, kept):
-    [result] = read(rawx(0, block(signal=signal, cpstdev=cpstdev)), ublox_max_cpstdev=limit)
+    [result] = epochs(read(rawx(0, block(signal=signal, cpstdev=cpstdev)), ublox_max_cpstdev=limit))
     assert np.isfinite(result.phase_m[0]) == kept
 
 

@@ -1,11 +1,13 @@
 """What a binary format provides, and what the formats of one stream share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
+from phasemend.formats.annotations import TIME_MARK, Annotation, Mark
 from phasemend.formats.calendar import Calendar
 from phasemend.formats.items import Item
 from phasemend.formats.options import InputOptions
@@ -15,6 +17,7 @@ from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import NO_CHANNEL, System
 
 _MOST_MESSAGE_NAMES = 100
+_MOST_TOPICS = 200
 
 
 @dataclass(slots=True)
@@ -41,6 +44,7 @@ class Context:
     channel_of_slot: Ints = field(default_factory=lambda: np.full(64, NO_CHANNEL))  # the same, for kernels
     station_id: int = 0  # as the stream's RTCM states it
     binary_gpst_ns: int | None = None  # the latest epoch that came in a receiver's own format
+    annotating: bool = False  # the output can carry the station's setup and events
     _said: set[str] = field(default_factory=set)
 
     def set_channel(self, satellite: int, channel: int) -> None:
@@ -57,13 +61,32 @@ class Context:
         """A notice, unless this stream has already had one with its code."""
         return [Notice(code, message)] if self.is_news(code) else []
 
+    def note(self, code: str, message: str) -> list[Item]:
+        """As `once`, for what is no fault."""
+        return [Notice(code, message, warning=False)] if self.is_news(code) else []
+
+    def annotate(self, annotation: Annotation) -> list[Item]:
+        if self.annotating:
+            return [annotation]
+        if isinstance(annotation, Mark) and annotation.flag == TIME_MARK:
+            return self.once(
+                "time_marks", "RTCM has no place for the input's time marks; `repair -o FILE.obs` keeps them"
+            )
+        return []
+
+    def untimed_mark(self) -> list[Item]:
+        return self.once("untimed_mark", "time marks from while the receiver had no valid time are left out")
+
     def malformed(self, message: str) -> list[Item]:
         """Count a message that has a good checksum but can't be read."""
         self.counts.dropped_messages += 1
         return self.once("malformed_message", message)
 
-    def unknown_signals(self, source: str) -> list[Item]:
-        return self.once("unknown_signal", f"{source} signals that MSM has no number for are left out")
+    def unknown_signals(self, source: str, names: Iterable[str] = ("some",)) -> list[Item]:
+        """Each is named once."""
+        new = [name for name in names if len(self._said) < _MOST_TOPICS and self.is_news(f"{source} {name}")]
+        message = f"{source} signals that MSM has no number for are left out: {', '.join(new)}"
+        return [Notice("unknown_signal", message)] if new else []
 
     def found(self, *ephemerides: Ephemeris | None) -> list[Item]:
         """As items, noting any GLONASS channel."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from phasemend.formats.annotations import Annotation
 from phasemend.gnss.ephemeris import Ephemeris
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
@@ -28,4 +29,4 @@ class NewStation:
     reason: str
 
 
-Item = Epoch | Relay | Station | NewStation | Notice | Ephemeris
+Item = Epoch | Relay | Station | NewStation | Notice | Ephemeris | Annotation

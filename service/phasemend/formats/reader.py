@@ -72,6 +72,10 @@ class Reader:
     def set_channel(self, satellite: int, channel: int) -> None:
         self._context.set_channel(satellite, channel)
 
+    def keep_annotations(self) -> None:
+        """From now on the items include the station's `Setup` and each `Mark`, where the format has them."""
+        self._context.annotating = True
+
     def feed(self, data: bytes, now_s: float = 0.0) -> list[Item]:
         if not data:
             return []
@@ -148,7 +152,7 @@ class Reader:
         # Imported late, to spare binary streams the start-up time.
         from phasemend.formats.rinex.observations import ObservationDecoder
 
-        self._rinex = ObservationDecoder(self._context.channels)
+        self._rinex = ObservationDecoder(self._context.channels, self._context.annotate)
         self.counts.skipped_bytes = self.counts.bad_checksums = 0
         return self._decode(self._start)
 

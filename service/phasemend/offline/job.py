@@ -89,6 +89,8 @@ def repair(job: Job) -> None:
             navigation=_navigation(job),
             near_gpst_ns=noon_gpst_ns(job.date),
         )
+        if job.writes_rinex:
+            pipeline.reader.keep_annotations()
         tally = Tally(pipeline.status, job.base)
         _write_products(job, _outputs(job.source, source, pipeline, terminal, tally), pipeline, tally, terminal)
         if state and (failure := state.save(pipeline.calibration())):
@@ -130,6 +132,8 @@ def _outputs(path: Path, file: BinaryIO, pipeline: Pipeline, terminal: Terminal,
             yield Notice("input_cut", f"{path}: {error}; what comes before the cut is repaired")
         yield from pipeline.flush()
         pipeline.reader.check_format()
+        if not tally.observations and "legacy_observations" not in tally.notices:
+            raise FormatError(f"it is {pipeline.reader.format_name}, but holds no observations that can be read")
     except OSError as error:
         raise UserError(f"can't read {path}: {error.strerror}") from None
     except (FormatError, UnpackError) as error:
@@ -177,6 +181,11 @@ def _sink(
         from phasemend.offline.report import ReportSink
 
         return ReportSink(file, job, pipeline, tally, lambda: _written_bytes(files[job.output]))
+
+    def notify(notice: Notice) -> None:
+        terminal.notify(notice)
+        tally.take(notice)
+
     if job.writes_rinex:
         from tempfile import TemporaryFile
 
@@ -190,13 +199,12 @@ def _sink(
             file,
             spool,
             marker=job.source.name.partition(".")[0] or "UNKNOWN",
-            position_ecef_m=lambda: tally.positions.set_position() or pipeline.status().position_ecef_m,
+            position_ecef_m=lambda: pipeline.status().position_ecef_m,
+            set_position_ecef_m=tally.positions.set_position,
             form=job.form,
+            base=job.base,
+            notify=notify,
         )
-
-    def notify(notice: Notice) -> None:
-        terminal.notify(notice)
-        tally.take(notice)
 
     return RtcmSink(file, Publisher(job.base, [job.form], notify))
 

@@ -22,6 +22,13 @@ def geodetic(position_ecef_m: Floats) -> tuple[float, float, float]:
     return math.atan2(lifted_m, axis_m), math.atan2(y, x), math.hypot(axis_m, lifted_m) - normal_m
 
 
+def ecef_m(latitude_rad: float, longitude_rad: float, height_m: float) -> Floats:
+    normal_m = _RADIUS_M / math.sqrt(1 - _ECCENTRICITY2 * math.sin(latitude_rad) ** 2)
+    lengths_m = np.array([normal_m, normal_m, normal_m * (1 - _ECCENTRICITY2)]) + height_m
+    position_m: Floats = lengths_m * local_axes(latitude_rad, longitude_rad)[2]
+    return position_m
+
+
 def local_axes(latitude_rad: float, longitude_rad: float) -> Floats:
     """East, north and up as the rows of a rotation from ECEF."""
     sin_lat, cos_lat = math.sin(latitude_rad), math.cos(latitude_rad)

@@ -73,7 +73,7 @@ class PositionCheck:
             return self._wait(output.epoch.gpst_ns) if self._awaited else self._compare(output)
         if isinstance(output, Relay):
             self._hear(output.frame)
-        elif output.code == STATION_CHANGED:
+        elif isinstance(output, Notice) and output.code == STATION_CHANGED:
             for known in (self.stated_m, self.apart_m, self._due, self._wrong):
                 known.clear()
         return []

@@ -62,7 +62,12 @@ class Publisher:
                     self._notify(notice)
                 for own in parts:
                     own.append(output.frame)
-            elif output.code == STATION_CHANGED and self._base and (notice := self._base.retire()):
+            elif (
+                isinstance(output, Notice)
+                and output.code == STATION_CHANGED
+                and self._base
+                and (notice := self._base.retire())
+            ):
                 self._notify(notice)
         return dict(zip(self._forms, map(b"".join, parts), strict=True))
 

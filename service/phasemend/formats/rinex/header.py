@@ -90,6 +90,7 @@ class Header:
         columns: dict[str, int] = {}
         for column, name in enumerate(types):
             modern = _rinex2_type(system, name, types) if listed == _ALL_SYSTEMS else self._modern_type(system, name)
+            modern += "?" * (len(modern) == 2)  # no attribute, so it can only be named as left out
             if len(modern) == 3 and modern[0] in KINDS:
                 columns.setdefault(modern, column)
         scale = self._scales.get((listed, _ALL_TYPES), 1)

@@ -1,11 +1,15 @@
 """A streaming decoder of observation files: RINEX 2, 3 and 4, plain or Hatanaka-compressed.
 
-The same bytes give the same items however they are cut. A damaged RINEX 3 or 4 epoch is skipped with a notice.
-In the other forms nothing marks where the next epoch starts, so damage raises FormatError, as a bad header does.
+The same bytes give the same items however they are cut. A bad row is skipped with a notice, and so is a bad epoch line
+of RINEX 3 or 4. In the other forms nothing marks where the next epoch starts, so that raises FormatError, as a bad
+header does.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
+from phasemend.formats.annotations import NEW_SITE, Annotation, HeaderLine, Mark
 from phasemend.formats.items import Item
 from phasemend.formats.rinex.compact import CompactSyntax
 from phasemend.formats.rinex.continuity import Continuity
@@ -13,7 +17,6 @@ from phasemend.formats.rinex.fields import END_LABEL, VERSION_LABEL, has_label, 
 from phasemend.formats.rinex.header import Header
 from phasemend.formats.rinex.records import (
     FIELD_CHARS,
-    NEW_SITE,
     POWER_FAILURE,
     VALUE_CHARS,
     Record,
@@ -21,6 +24,7 @@ from phasemend.formats.rinex.records import (
     Rinex3Syntax,
     Syntax,
 )
+from phasemend.formats.rinex.setup import kept_line, read_setup
 from phasemend.formats.rinex.table import Table, TableReader
 from phasemend.formats.rinex.text import LineDecoder, error_at
 from phasemend.gnss.epoch import Epoch
@@ -31,6 +35,7 @@ from phasemend.gnss.time import MS_NS, SECOND_NS, nearest
 _COMPACT_LABEL = "CRINEX VERS   / TYPE"
 _COMPACT_PROGRAM_LABEL = "CRINEX PROG / DATE"
 _MAX_DAMAGE_NOTICES = 10
+_MAX_KEPT_LINES = 900  # an event record holds 999
 _LLI_LOST, _LLI_HALF_UNKNOWN = 1, 2
 
 
@@ -49,9 +54,13 @@ class _Body:
 
 
 class ObservationDecoder:
-    def __init__(self, channels: dict[int, int]) -> None:
-        """`channels` maps GLONASS satellites to channels. It is read at every epoch, and gains those of the header."""
-        self._channels = channels
+    def __init__(self, channels: dict[int, int], annotate: Callable[[Annotation], list[Item]] = lambda _: []) -> None:
+        """`channels` maps GLONASS satellites to channels. It is read at every epoch, and gains those of the header.
+
+        `annotate` is given each header's setup and each event, and returns what to yield for it.
+        """
+        self._channels, self._annotate = channels, annotate
+        self._kept_lines: list[HeaderLine] = []
         self._lines = LineDecoder()
         self._line_number = 0
         self._compact = False
@@ -61,7 +70,8 @@ class ObservationDecoder:
         self._items: list[Item] = []
         self._told_left_out: set[str] = set()
         self._told_no_channel = False
-        self._damaged = 0
+        self._told_damage: set[str] = set()
+        self._lost_rows = self._lost_epochs = 0
 
     def feed(self, data: bytes) -> list[Item]:
         for line in self._lines.feed(data):
@@ -79,6 +89,10 @@ class ObservationDecoder:
         elif unended.strip():
             self._read(unended)
         self._continuity.interrupt()
+        if self._lost_rows + self._lost_epochs > len(self._told_damage):
+            message = f"In all, damage cost {self._lost_rows:,} satellite rows and {self._lost_epochs:,} whole epochs."
+            self._items.append(Notice("rinex_damage", message))
+        self._lost_rows = self._lost_epochs = 0
         if self._header:
             self._header = None
             raise error_at(self._line_number, f"the file ends before '{END_LABEL}'")
@@ -96,7 +110,7 @@ class ObservationDecoder:
             flag_may_be_cut = (len(unended) - margin) % FIELD_CHARS == VALUE_CHARS
             record.lines.append(unended + str(_LLI_LOST) * flag_may_be_cut)
             try:
-                self._close(body, record)
+                self._close(body, record, may_be_cut=True)
                 cut = False
             except ValueError:
                 pass
@@ -116,7 +130,10 @@ class ObservationDecoder:
                 if len(body.record.lines) == body.record.wanted:
                     self._finish(body, body.record)
                 return
-            self._damage(body, f"the epoch has {len(body.record.lines)} of its {body.record.wanted} satellites")
+            cause = f"the epoch has {len(body.record.lines)} of its {body.record.wanted} satellites"
+            self._lost_rows += body.record.wanted - len(body.record.lines)
+            self._tell_damage(body, "short", f"{cause}. Those are kept.")
+            self._finish(body, body.record)
         if not line.strip():
             return
         if body and not has_label(line, VERSION_LABEL) and not has_label(line, _COMPACT_LABEL):
@@ -128,9 +145,11 @@ class ObservationDecoder:
         if self._header:
             try:
                 self._header.read(line)
+                self._keep(line)
                 if has_label(line, END_LABEL):
                     self._header.check()
                     self._body, self._header = _Body(self._header, self._compact), None
+                    self._items += self._annotate(read_setup(self._take_kept()))
             except ValueError as error:
                 raise error_at(self._line_number, str(error)) from None
             return
@@ -147,7 +166,7 @@ class ObservationDecoder:
             version = read_version(line, self._line_number)
             if version.file_type != "O":
                 raise error_at(self._line_number, "this is not an observation file; give a navigation file with --nav")
-            self._header = Header(version, self._channels)
+            self._header, self._kept_lines = Header(version, self._channels), []
 
     def _open(self, body: _Body, line: str) -> None:
         if body.skipping and line[0] != ">":
@@ -170,27 +189,52 @@ class ObservationDecoder:
             self._damage(body, f"in this epoch, {error}")
 
     def _damage(self, body: _Body, cause: str) -> None:
-        error = error_at(body.record_line_number, cause)
         if not body.syntax.marks_records:
-            raise error from None
+            raise error_at(body.record_line_number, cause) from None
         body.record, body.skipping = None, True
         self._continuity.interrupt()
-        self._damaged += 1
-        if self._damaged <= _MAX_DAMAGE_NOTICES:
-            more = " Further damage is skipped without notice." * (self._damaged == _MAX_DAMAGE_NOTICES)
-            self._items.append(Notice("rinex_damaged_epoch", f"{error}. Reading goes on at the next epoch.{more}"))
+        self._lost_epochs += 1
+        self._tell_damage(body, f"line {body.record_line_number}", f"{cause}. Reading goes on at the next epoch.")
 
-    def _close(self, body: _Body, record: Record) -> None:
+    def _tell_damage(self, body: _Body, topic: str, text: str) -> None:
+        if topic not in self._told_damage and len(self._told_damage) < _MAX_DAMAGE_NOTICES:
+            self._told_damage.add(topic)
+            more = " Further damage is only counted." * (len(self._told_damage) == _MAX_DAMAGE_NOTICES)
+            self._items.append(Notice("rinex_damaged_epoch", f"{error_at(body.record_line_number, text)}{more}"))
+
+    def _keep(self, line: str) -> None:
+        if (kept := kept_line(line)) and len(self._kept_lines) < _MAX_KEPT_LINES:
+            try:
+                read_setup([kept])
+                self._kept_lines.append(kept)
+            except ValueError as error:
+                message = f"{error_at(self._line_number, str(error))}, so it is left out."
+                self._items.append(Notice("rinex_bad_header_line", message))
+
+    def _take_kept(self) -> tuple[HeaderLine, ...]:
+        lines, self._kept_lines = self._kept_lines, []
+        return tuple(lines)
+
+    def _close(self, body: _Body, record: Record, *, may_be_cut: bool = False) -> None:
         body.record = None
         if record.flag in (POWER_FAILURE, NEW_SITE):
             self._continuity.interrupt()
         if record.is_event:
             for line in record.lines:
                 body.header.read(line)
+                self._keep(line)
             body.header.check()
-            body.tables = TableReader(body.header)
+            if record.lines:
+                body.tables = TableReader(body.header)
+            gpst_ns = body.header.gpst_ns(record.tag_ns) if record.tag_ns else None
+            self._items += self._annotate(Mark(gpst_ns, record.flag, self._take_kept()))
         elif record.flag <= POWER_FAILURE:
             table = body.tables.read(body.syntax.rows(record))
+            for name, cause in table.faults.items():
+                if may_be_cut:
+                    raise ValueError(cause)
+                self._lost_rows += 1
+                self._tell_damage(body, name, f"in this epoch, {cause}. Such rows are left out.")
             if new := body.tables.left_out - self._told_left_out:
                 self._told_left_out |= new
                 names = ascii(", ".join(sorted(new)))[1:-1]

@@ -11,7 +11,7 @@ from phasemend.formats.rinex.header import Header
 
 FIELD_CHARS = 16
 VALUE_CHARS = 14
-POWER_FAILURE, NEW_SITE, REPAIRED_SLIPS = 1, 3, 6  # epoch flags
+POWER_FAILURE, REPAIRED_SLIPS = 1, 6  # epoch flags
 _RINEX2_SATELLITES_A_LINE = 12
 _RINEX2_FIELDS_A_LINE = 5
 
@@ -21,7 +21,7 @@ class Record:
     first_line: str
     flag: int
     count: int  # satellites, or an event's lines
-    tag_ns: int  # on the file's time scale; 0 for an event
+    tag_ns: int  # on the file's time scale; 0 for an event without a time
     wanted: int  # the lines that follow the first
     lines: list[str] = field(default_factory=list)
 
@@ -48,8 +48,11 @@ def open_record(line: str, modern: bool) -> Record:
     if line.startswith(">") != modern or len(line) < end + 3 or flag not in tuple("0123456") or not count.isdecimal():
         raise ValueError(f"expected an epoch line, but found {line.strip()[:40]!a}")
     record = Record(line, int(flag), int(count), 0, int(count))
-    if not record.is_event:
+    try:
         record.tag_ns = calendar_ns(line[1:end])
+    except ValueError:
+        if not record.is_event:
+            raise
     return record
 
 

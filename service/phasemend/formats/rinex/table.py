@@ -1,5 +1,6 @@
 """One epoch's rows of text as numpy columns, a row to a signal."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,7 @@ class Table:
     values: Floats  # a row for each of KINDS, in the file's units; NaN if blank or zero
     lli: Ints
     squared: Flags
+    faults: dict[str, str]  # why a row is left out, by its name
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,10 +43,11 @@ class _Layout:
     field: Ints  # a row for each of KINDS; 0 is a blank field
     scale: Floats
     squared: Flags
+    faults: dict[str, str]
 
 
 class TableReader:
-    """Good for as long as the header stays as it is. Raises ValueError with the cause."""
+    """Good for as long as the header stays as it is. A bad row costs only itself."""
 
     def __init__(self, header: Header) -> None:
         self.left_out: set[str] = set()  # satellites and signals met so far that MSM has no number for
@@ -69,28 +72,34 @@ class TableReader:
         lli = _LLI_VALUES[fields["lli"][layout.field[1]]]
         bad = (values != 0) & ~(aligned & (np.abs(values) < 1e10))
         bad[1] |= lli < 0
+        faults = layout.faults
         if bad.any():
-            at = int(layout.field[bad].min())
-            row = int(np.searchsorted(np.cumsum(layout.widths), at * FIELD_CHARS))
-            found = fields[at : at + 1].tobytes().decode().strip()
-            raise ValueError(f"{found!a} in the row of {names[row]} is cut short, out of its column or not a number")
+            faults, ends = dict(faults), np.cumsum(layout.widths)
+            for at in np.sort(layout.field[bad]).tolist():
+                name = names[int(np.searchsorted(ends, at * FIELD_CHARS))]
+                found = fields[at : at + 1].tobytes().decode().strip()
+                faults.setdefault(
+                    name, f"{found!a} in the row of {name} is cut short, out of its column or not a number"
+                )
+            values[:, np.isin(layout.key >> 5, layout.key[bad.any(axis=0)] >> 5)] = 0
         values[values == 0] = np.nan
-        return Table(layout.key, values / layout.scale, lli, layout.squared)
+        return Table(layout.key, values / layout.scale, lli, layout.squared, faults)
 
     def _lay_out(self, names: tuple[str, ...]) -> _Layout:
         widths: list[int] = []
         cells: dict[int, tuple[int, Signal]] = {}
-        first = 1
+        faults: dict[str, str] = {}
+        first, copies = 1, Counter(map(satellite_of, names))
         for name in names:
             count = self._header.type_count(name[:1])
             if not (len(name) == 3 and name.isascii() and name[0].isupper() and name[1:].strip(" ").isdecimal()):
-                raise ValueError(f"expected a satellite such as G07, but found {name!a}")
-            if not count:
-                raise ValueError(f"the header lists no observation types for {name}")
-            for key, signal in self._carried(name):
-                if key in cells:
-                    raise ValueError(f"{name} appears twice")
-                cells[key] = first, signal
+                faults[name] = f"expected a satellite such as G07, but found {name!a}"
+            elif not count:
+                faults[name] = f"the header lists no observation types for {name}"
+            elif (signals := self._carried(name)) and copies[satellite_of(name)] > 1:
+                faults[name] = f"{name} appears twice"
+            else:
+                cells |= {key: (first, signal) for key, signal in signals}
             widths.append(count * FIELD_CHARS)
             first += count
         keys = sorted(cells)
@@ -104,6 +113,7 @@ class TableReader:
             np.array(field, np.int64).reshape(-1, len(KINDS)).T.copy(),
             np.array([signal.scales for _, signal in ordered], np.float64).reshape(-1, len(KINDS)).T.copy(),
             np.array([signal.squared for _, signal in ordered], np.bool_),
+            faults,
         )
         return self._layouts[names]
 

@@ -89,4 +89,4 @@ class LegacyGate:
     def _drop(self) -> list[Item]:
         self._context.counts.dropped_messages += 1
         message = "legacy or MSM1-3 copies of the observations are left out, since their phase would be unmended"
-        return [Notice("legacy_copies", message, warning=False)] if self._context.is_news("legacy_copies") else []
+        return self._context.note("legacy_copies", message)

@@ -7,6 +7,7 @@ from phasemend.formats.calendar import stated_time
 from phasemend.formats.decoder import Context, Decoder
 from phasemend.formats.items import Item
 from phasemend.formats.navigation import NavigationDecoder
+from phasemend.formats.sbf.annotations import ANNOTATION_BLOCKS, read_annotation
 from phasemend.formats.sbf.ephemerides import DECODED_BLOCKS, read_decoded
 from phasemend.formats.sbf.measurements import MeasurementDecoder
 from phasemend.formats.sbf.pages import RAW_BLOCKS, read_page
@@ -74,6 +75,9 @@ class SbfDecoder(Decoder):
         identity, week_ms, week = _HEAD.unpack_from(frame)
         number = identity & 0x1FFF
         self.usable |= number == _MEAS_EPOCH
+        if number in ANNOTATION_BLOCKS:
+            gpst_ns = stated_time(week, week_ms * MS_NS) if week_ms * MS_NS < WEEK_NS else 0
+            return read_annotation(self.context, number, frame[_HEAD.size :], gpst_ns)
         if week_ms * MS_NS >= WEEK_NS:  # the receiver has no time yet
             self.context.counts.dropped_messages += number == _MEAS_EPOCH
             return []

@@ -72,6 +72,6 @@ def _add_galileo_status(values: dict[str, float]) -> None:
 
 def _glonass(satellite: int, values: dict[str, float], toe_gpst_ns: int, gpst_ns: int) -> Ephemeris | None:
     values |= {name: values[name] * 1000 for name in _KILOMETRES}
-    values["health"] = int(values["b"]) >> 2 & 1 or values["l"] == 1
+    values |= {"health": int(values["b"]) >> 2 & 1, "prompt_fault": values["l"] == 1}
     frame_gpst_ns = gpst_ns - (gpst_ns - toe_gpst_ns) % _GLONASS_FRAME_NS
     return decoded.glonass(satellite, int(values["frequency"]) - 8, values, toe_gpst_ns, frame_gpst_ns)

@@ -74,6 +74,7 @@ KERNEL(unpack) {
     const uint8_t *blocks = take_bytes(call, ANY_LENGTH);
     Py_ssize_t count = call->length / BLOCK_SIZE;
     Py_ssize_t unknown = 0;
+    Py_ssize_t noisy = 0;
     const int64_t *first_keys = take_ints(call, GNSS_IDS * SIGNAL_IDS);
     int64_t max_cpstdev = take_int(call);
     bool shift_geo = take_int(call);
@@ -90,14 +91,16 @@ KERNEL(unpack) {
         int slot = block[SV_ID] - (gnss == UBX_SBAS ? FIRST_SBAS_PRN : 1);
         int64_t key =
             gnss < GNSS_IDS && block[SIG_ID] < SIGNAL_IDS ? first_keys[gnss * SIGNAL_IDS + block[SIG_ID]] : -1;
-        unknown += key < 0;
         /* A GLONASS satellite is 255 until its slot is known. */
         if (key < 0 || slot < 0 || slot >= SLOTS) {
+            unknown++;
             continue;
         }
 
         double cycles = double_at(block + CP_MES);
-        bool has_phase = status & CP_VALID && (block[CP_STDEV] & CP_STDEV_MASK) <= max_cpstdev && cycles != 0;
+        bool offered = status & CP_VALID && cycles != 0;
+        bool has_phase = offered && (block[CP_STDEV] & CP_STDEV_MASK) <= max_cpstdev;
+        noisy += offered && !has_phase;
         if (!has_phase && !(status & PR_VALID)) {
             continue;
         }
@@ -117,11 +120,12 @@ KERNEL(unpack) {
         };
         insert_row(&rows, &row);
     }
-    return Py_BuildValue("nn", rows.count, unknown);
+    return Py_BuildValue("nnn", rows.count, unknown, noisy);
 }
 
 static const ExportedInt LAYOUT[] = {
-    EXPORT_INT(BLOCK_SIZE), EXPORT_INT(SIG_ID), EXPORT_INT(GNSS_IDS), EXPORT_INT(SIGNAL_IDS), END_OF_INTS,
+    EXPORT_INT(BLOCK_SIZE), EXPORT_INT(GNSS_ID),    EXPORT_INT(SIG_ID),
+    EXPORT_INT(GNSS_IDS),   EXPORT_INT(SIGNAL_IDS), END_OF_INTS,
 };
 
 MODULE_WITH_INTS(_rawx, LAYOUT, EXPORT(unpack))

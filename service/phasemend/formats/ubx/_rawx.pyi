@@ -1,7 +1,8 @@
 from phasemend.gnss.epoch import Flags, Floats, Ints
 
 BLOCK_SIZE: int
-SIG_ID: int  # its offset in a block
+GNSS_ID: int  # its offset in a block
+SIG_ID: int
 GNSS_IDS: int
 SIGNAL_IDS: int
 
@@ -15,5 +16,5 @@ def unpack(
     floats: Floats,
     flags: Flags,
     /,
-) -> tuple[int, int]:
-    """Fills `empty_rows`. Returns how many, and how many blocks had a signal that `first_keys` lacks."""
+) -> tuple[int, int, int]:
+    """Fills `empty_rows`. Returns how many, how many blocks have no key, and how many phases pass `max_cpstdev`."""

@@ -3,11 +3,13 @@
 from phasemend.formats._checksums import fletcher8
 from phasemend.formats.decoder import Context, Decoder
 from phasemend.formats.items import Item
+from phasemend.formats.ubx.marks import decode_mark
 from phasemend.formats.ubx.rawx import RawxDecoder
 from phasemend.formats.ubx.sfrbx import SfrbxDecoder
 
 _RXM_RAWX = b"\x02\x15"
 _RXM_SFRBX = b"\x02\x13"
+_TIM_TM2 = b"\x0d\x03"
 _MAX_PAYLOAD_SIZE = 16 + 255 * 32  # the longest RAWX
 _NAMES = {_RXM_RAWX: "RXM-RAWX", _RXM_SFRBX: "RXM-SFRBX"}
 
@@ -41,4 +43,6 @@ class UbxDecoder(Decoder):
         if message == _RXM_RAWX:
             self.usable = True
             return self._rawx.decode(frame[6:-2])
+        if message == _TIM_TM2:
+            return decode_mark(self.context, frame[6:-2])
         return self._sfrbx.decode(frame[6:-2]) if message == _RXM_SFRBX else []

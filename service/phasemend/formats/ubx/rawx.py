@@ -12,7 +12,7 @@ from phasemend.formats.locks import LockWatch
 from phasemend.formats.rows import empty_rows, receiver_epoch
 from phasemend.formats.ubx import _rawx
 from phasemend.gnss.epoch import Ints
-from phasemend.gnss.signals import LIGHT_MPS, System, key_of
+from phasemend.gnss.signals import LIGHT_MPS, SYSTEM_NAMES, System, key_of
 from phasemend.gnss.time import MS_NS, SECOND_NS, WEEK_NS
 
 # gnssId: (system, RINEX code by sigId), from the interface description's table of signal identifiers.
@@ -25,7 +25,9 @@ SIGNALS = {
     6: (System.GLONASS, {0: "1C", 2: "2C"}),
     7: (System.NAVIC, {0: "5A"}),
 }
-_HEAD = struct.Struct("<dHxB4x")  # rcvTow, week, numMeas
+_HEAD = struct.Struct("<dH6x")  # rcvTow, week; some firmware sets the top bit of numMeas, so the length counts
+_UNNUMBERED = {(5, 1): "QZSS L1S"}
+_NO_SLOT, _FIRST_SBAS_PRN = 255, 120
 _MAX_CPSTDEV_M8, _MAX_CPSTDEV_F9 = 5, 14  # RTKLIB's limits
 _USUAL_GRID_MS = 50  # every common rate from 1 to 20 Hz falls on it
 _CLOCK_STEP_MS = 2  # the receiver steps its clock by a millisecond or two now and then
@@ -94,8 +96,9 @@ class RawxDecoder:
 
     def decode(self, payload: bytes) -> list[Item]:
         context, blocks = self._context, payload[_HEAD.size :]
-        week_s, week, count = _HEAD.unpack_from(payload) if len(payload) >= _HEAD.size else (-1, 0, 0)
-        if len(blocks) != count * _rawx.BLOCK_SIZE or not 0 <= week_s <= WEEK_NS / SECOND_NS + 1:
+        week_s, week = _HEAD.unpack_from(payload) if len(payload) >= _HEAD.size else (-1, 0)
+        count, rest = divmod(len(blocks), _rawx.BLOCK_SIZE)
+        if rest or not 0 <= week_s <= WEEK_NS / SECOND_NS + 1:
             return context.malformed("a UBX RXM-RAWX message has an impossible length or time")
 
         self._names_signals = self._names_signals or any(blocks[_rawx.SIG_ID :: _rawx.BLOCK_SIZE])
@@ -104,7 +107,7 @@ class RawxDecoder:
             max_cpstdev = _MAX_CPSTDEV_F9 if self._names_signals else _MAX_CPSTDEV_M8
         shift_geo = context.options.ublox_beidou_geo_half_cycle
         ints, floats, flags = empty_rows(count)
-        count, unknown = _rawx.unpack(
+        count, unknown, noisy = _rawx.unpack(
             blocks, _FIRST_KEYS, max_cpstdev, shift_geo, self._names_signals, ints, floats, flags
         )
 
@@ -113,4 +116,25 @@ class RawxDecoder:
         moved_m = (week_ns - measured_ns) * LIGHT_MPS / SECOND_NS
         rows = ints[:, :count], floats[:, :count], flags[:, :count]
         epoch = receiver_epoch(context, self._locks, stated_time(week, week_ns), *rows, moved_m)
-        return [*context.unknown_signals("RXM-RAWX"), epoch] if unknown else [epoch]
+        items = self._name_unknown(blocks) if unknown else []
+        if noisy:
+            message = f"phase whose cpStdev index is over {max_cpstdev} is left out; ublox_max_cpstdev sets the limit"
+            items += context.note("noisy_phase", message)
+        return [*items, epoch]
+
+    def _name_unknown(self, blocks: bytes) -> list[Item]:
+        items, names = [], []
+        for gnss_id, sv_id, sig_id in zip(
+            *(blocks[at :: _rawx.BLOCK_SIZE] for at in range(_rawx.GNSS_ID, _rawx.SIG_ID + 1)), strict=True
+        ):
+            system, codes = SIGNALS.get(gnss_id, (None, {}))
+            name = f"gnssId {gnss_id}" if system is None else SYSTEM_NAMES[system]
+            if sig_id not in codes:
+                names.append(_UNNUMBERED.get((gnss_id, sig_id), f"{name} sigId {sig_id}"))
+            elif system == System.GLONASS and sv_id == _NO_SLOT:
+                items += self._context.note(
+                    "no_glonass_slot", "a GLONASS satellite is left out until its slot is known"
+                )
+            elif not 0 <= sv_id - (_FIRST_SBAS_PRN if system == System.SBAS else 1) < 64:
+                names.append(f"{name} svId {sv_id}")
+        return items + self._context.unknown_signals("RXM-RAWX", names) if names else items
