@@ -3,10 +3,12 @@
 import argparse
 import datetime
 from collections.abc import Iterable
+from dataclasses import Field
 from pathlib import Path
 from typing import Any, Literal, NoReturn, get_args, get_origin
 
 from phasemend.errors import UserError
+from phasemend.settings.meanings import MEANINGS
 from phasemend.settings.options import FILE_TABLES, TABLES, flag_name, option_fields, parse_date
 
 
@@ -72,14 +74,20 @@ def build_parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help="check a settings file, and listen to its sources")
     check.add_argument("config", type=Path, nargs="?", metavar="CONFIG", help="default: the variables, as for serve")
     check.add_argument("--stream", action="append", metavar="NAME", help="only this stream; may be repeated")
-    check.add_argument("--listen-s", type=float, default=40, metavar="SECONDS", help="at most; default: 40")
+    check.add_argument(
+        "--listen-s",
+        type=float,
+        default=40,
+        metavar="SECONDS",
+        help="how long to wait for epochs and orbits; default: 40",
+    )
 
     mounts = commands.add_parser("mounts", help="list an NTRIP caster's mounts")
     mounts.add_argument("url", metavar="URL", help="ntrip://[USER:PASSWORD@]HOST[:PORT], or ntrip+tls://")
     mounts.add_argument("--ca-file", metavar="FILE", help="trust the authorities in this PEM file, not the system's")
 
     calibration = commands.add_parser("calibration", help="show or reset a stored calibration")
-    calibration.add_argument("action", choices=("show", "reset"))
+    calibration.add_argument("action", choices=("show", "reset"), help="reset sets the old file aside")
     calibration.add_argument("--state", type=Path, metavar="DIR", help="the stream's state folder")
 
     commands.add_parser("demo", help="watch it work on a simulated receiver")
@@ -96,14 +104,19 @@ def _add_shared(parser: argparse.ArgumentParser, tables: Iterable[str], without:
         group = parser.add_argument_group(f"[{table}] settings")
         for option in (one for one in option_fields(table) if one.name not in without):
             # Values stay text here: pydantic checks them, wherever they come from.
-            flag, unset = flag_name(option.name), "none" if table in ("base", "service") else "automatic"
-            default = f"default: {unset if option.default is None else option.default}"
+            flag, meaning = flag_name(option.name), _meaning(option)
             if option.type is bool:
-                group.add_argument(flag, action=argparse.BooleanOptionalAction, help=default)
+                group.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
             elif get_origin(option.type) is Literal:
-                group.add_argument(flag, metavar="|".join(map(str, get_args(option.type))), help=default)
+                group.add_argument(flag, metavar="|".join(map(str, get_args(option.type))), help=meaning)
             else:
-                group.add_argument(flag, metavar="VALUE", help=default)
+                group.add_argument(flag, metavar="VALUE", help=meaning)
+
+
+def _meaning(option: Field[Any]) -> str:
+    default = ("off", "on")[option.default] if isinstance(option.default, bool) else option.default
+    meaning = MEANINGS.get(option.name, "").replace("%", "%%")
+    return meaning if default is None else f"{meaning} Default: {default}."
 
 
 def _date(text: str) -> datetime.date:

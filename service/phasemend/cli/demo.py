@@ -200,13 +200,20 @@ def _simulate_parser() -> argparse.ArgumentParser:
     )
     add("--seed", type=int, default=0, help="picks the sky, the noise and the faults; default: 0")
     add("--rate", type=float, default=1, metavar="HZ", help="epochs a second, up to 20; default: 1")
-    add("--bands", choices=_BANDS, default="dual", help="default: dual")
-    add("--motion", choices=get_args(Motion), default="still", help="default: still")
-    add("--doppler", choices=get_args(Doppler), default="normal", help="default: normal")
+    add("--bands", choices=_BANDS, default="dual", help="about 30, 70 or 150 signals; default: dual")
+    add("--motion", choices=get_args(Motion), default="still", help="how the antenna moves; default: still")
+    add("--doppler", choices=get_args(Doppler), default="normal", help="its sign, or none; default: normal")
     add("--no-ephemerides", dest="ephemerides", action="store_false", help="send observations only")
-    add("--b1i-bias", type=float, default=Scenario.b1i_bias_cycles, metavar="CYCLES", help="default: %(default)s")
+    bias = "B1I's phase bias less B1C's; default: %(default)s"
+    add("--b1i-bias", type=float, default=Scenario.b1i_bias_cycles, metavar="CYCLES", help=bias)
     for fault, default in (("trees", 4), ("bridges", 0), ("slips", 3), ("clock-steps", 0)):
-        add(f"--{fault}", type=float, default=default, metavar="N", help="how many a minute; default: %(default)s")
+        add(
+            f"--{fault}",
+            type=float,
+            default=default,
+            metavar="N",
+            help="how many a minute, after 15 s; default: %(default)s",
+        )
     return parser
 
 

@@ -5,12 +5,14 @@ import os
 import signal
 import sys
 from contextlib import AsyncExitStack
+from functools import partial
 
 from phasemend.cli.startup import starting_up
 from phasemend.gnss.notice import Notice
 from phasemend.live.service import Service
 from phasemend.live.workers.plan import plan
 from phasemend.monitor.logs import Log, write_whole_lines
+from phasemend.monitor.observe import Happening
 from phasemend.settings.load import Settings
 from phasemend.settings.options import unknown_variables
 
@@ -19,6 +21,12 @@ WORKER = sys.executable, "-P", "-m", "phasemend.cli.worker"  # -P keeps the work
 
 def serve(settings: Settings) -> None:
     asyncio.run(_serve(settings))
+
+
+def _log_but_failure(log: Log, stream: str, happening: Happening) -> None:
+    """The only stream's failure ends the command, whose error then gives the cause."""
+    if not (isinstance(happening, Notice) and happening.code == "stream_failed"):
+        log(stream, happening)
 
 
 async def _serve(settings: Settings) -> None:
@@ -38,7 +46,7 @@ async def _serve(settings: Settings) -> None:
         write_whole_lines()
         service: Service | Supervisor = Supervisor(settings, shares, WORKER, log.notify)
     else:
-        service = Service(settings, [log])
+        service = Service(settings, [partial(_log_but_failure, log) if len(settings.streams) == 1 else log])
     async with AsyncExitStack() as stack:
         with starting_up():
             await stack.enter_async_context(service)
