@@ -12,6 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from phasemend.offline.compare.treatments import TREATMENTS
+
 Figures = dict[str, Any]  # the JSON of `compare`
 
 
@@ -92,12 +94,12 @@ def measure(recording: Recording, root: Path, keep: Path) -> Figures:
 
 
 def tables(results: dict[Recording, Figures]) -> str:
-    rates = [["recording", *(label for label, _ in _BARS.values()), "contradicted", "starts", "deploy"]]
+    rates = [["recording", *(one.label for one in TREATMENTS), "contradicted", "starts", "deploy"]]
     sources = [["recording", "repository on GitHub", "files"]]
     for recording, figures in results.items():
-        arms = [figures["treatments"][name] for name in _BARS]
+        arms = [figures["treatments"][one.name] for one in TREATMENTS]
         advice = figures["recommendation"] + (", with the mask" if figures["recommended_mask_dbhz"] else "")
-        contradicted = " / ".join(f"{arm['contradicted_percent']:.2f}" for arm in arms) + "%"
+        contradicted = " / ".join(f"{arm['contradicted_percent']:.2f}" for arm in arms) + "%"  # in the columns' order
         cells = [f"{arms[0]['fix_percent']:.1f}%", *map(_rate_and_gain, arms[1:])]
         rates.append([recording.label, *cells, contradicted, str(figures["starts"]), advice])
         sources.append([f"{recording.label} (`{recording.folder}`)", recording.repository, recording.paths])

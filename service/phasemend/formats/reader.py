@@ -49,6 +49,7 @@ class Reader:
         self._framed_by: Decoder | None = None
         self._start = b""  # kept until the input proves usable
         self._usable = False
+        self._as_flagged = False
         self._fed_at_s = 0.0
 
     @property
@@ -71,6 +72,10 @@ class Reader:
 
     def set_channel(self, satellite: int, channel: int) -> None:
         self._context.set_channel(satellite, channel)
+
+    def trust_rinex_flags(self) -> None:
+        """Call before the first bytes: RINEX then loses lock only where it says so. That is too bold for repair."""
+        self._as_flagged = True
 
     def keep_annotations(self) -> None:
         """From now on the items include the station's `Setup` and each `Mark`, where the format has them."""
@@ -152,7 +157,7 @@ class Reader:
         # Imported late, to spare binary streams the start-up time.
         from phasemend.formats.rinex.observations import ObservationDecoder
 
-        self._rinex = ObservationDecoder(self._context.channels, self._context.annotate)
+        self._rinex = ObservationDecoder(self._context.channels, self._context.annotate, as_flagged=self._as_flagged)
         self.counts.skipped_bytes = self.counts.bad_checksums = 0
         return self._decode(self._start)
 

@@ -21,6 +21,7 @@ from phasemend.offline.compare.logs import Log, survey
 from phasemend.offline.compare.pairing import navigation_of, pair
 from phasemend.offline.compare.rinex_spool import spool
 from phasemend.offline.compare.starts import plan_starts
+from phasemend.offline.compare.treatments import as_engines_decode, spool_untreated
 from phasemend.repair.options import RepairOptions
 from support import ROOT
 
@@ -54,6 +55,29 @@ def test_bands_and_systems_are_those_that_both_logs_have_orbits_for(surveyed):
         pair(rover, surveyed(log(replace(BASE, signals="C2I G2L"))), NAVIGATION)
     with pytest.raises(UserError, match="overlap by only 10 s"):
         pair(rover, surveyed(log(replace(BASE, duration_s=10))), NAVIGATION)
+
+
+def test_a_base_that_loses_messages_is_noticed(surveyed):
+    whole, partial = samples(BASE), samples(replace(BASE, signals="G1C G2L"))
+    data = b"".join((whole if at % 2 else partial)[at].rtcm() for at in range(len(whole)))
+    assert "50% of the base's epochs lack" in pair(surveyed(log(ROVER)), surveyed(data), NAVIGATION).warnings[0]
+
+
+def test_untreated_rinex_loses_lock_only_where_it_is_flagged(tmp_path):
+    """Repair trusts no gap in RINEX. To hold the untreated data to that would overstate the gain."""
+    epochs = [sample.epoch for sample in samples(BASE)[1:8]]
+    epochs[2] = replace(epochs[2], phase_m=np.full_like(epochs[2].phase_m, np.nan))
+    epochs[5] = replace(epochs[5], lost=np.ones_like(epochs[5].lost))
+    spool(epochs, tmp_path / "body").write(tmp_path / "log")
+    spool_untreated(Log(tmp_path / "log", InputOptions()), 0, 1 << 62, tmp_path / "body").write(tmp_path / "out")
+    blocks = (tmp_path / "out").read_text().split("\n>")[1:]
+    assert [block.splitlines()[1][33] for block in blocks] == list("     1 ")
+
+
+def test_a_half_cycle_that_the_receiver_applies_is_a_slip_to_the_untreated_engine():
+    epochs = [sample.epoch for sample in samples(BASE)[1:5]]
+    epochs[2:] = [replace(epoch, half_applied=np.ones_like(epoch.lost)) for epoch in epochs[2:]]
+    assert [bool(epoch.lost[0]) for epoch in as_engines_decode(epochs)] == [False, False, True, False]
 
 
 def test_of_two_stations_the_one_that_covers_more_is_used(surveyed):

@@ -44,3 +44,17 @@ class Continuity:
         self._wavelength_m[key] = wavelength_m
         lost: Flags = has_phase & (flagged | ~unbroken)
         return lost
+
+
+class AsFlagged(Continuity):
+    """How an engine reads the file: lock holds across any gap, unless a flag says otherwise."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._waiting = np.zeros(KEY_COUNT, np.bool_)  # flags that came without a phase
+
+    def lost(self, key: Ints, has_phase: Flags, wavelength_m: Floats, flagged: Flags) -> Flags:
+        due = flagged | self._waiting[key]
+        self._waiting[key] = due & ~has_phase
+        lost: Flags = due & has_phase
+        return lost

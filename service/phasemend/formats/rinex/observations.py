@@ -12,7 +12,7 @@ import numpy as np
 from phasemend.formats.annotations import NEW_SITE, Annotation, HeaderLine, Mark
 from phasemend.formats.items import Item
 from phasemend.formats.rinex.compact import CompactSyntax
-from phasemend.formats.rinex.continuity import Continuity
+from phasemend.formats.rinex.continuity import AsFlagged, Continuity
 from phasemend.formats.rinex.fields import END_LABEL, VERSION_LABEL, has_label, read_version
 from phasemend.formats.rinex.header import Header
 from phasemend.formats.rinex.records import (
@@ -54,7 +54,13 @@ class _Body:
 
 
 class ObservationDecoder:
-    def __init__(self, channels: dict[int, int], annotate: Callable[[Annotation], list[Item]] = lambda _: []) -> None:
+    def __init__(
+        self,
+        channels: dict[int, int],
+        annotate: Callable[[Annotation], list[Item]] = lambda _: [],
+        *,
+        as_flagged: bool = False,
+    ) -> None:
         """`channels` maps GLONASS satellites to channels. It is read at every epoch, and gains those of the header.
 
         `annotate` is given each header's setup and each event, and returns what to yield for it.
@@ -66,7 +72,7 @@ class ObservationDecoder:
         self._compact = False
         self._header: Header | None = None  # while it is being read
         self._body: _Body | None = None
-        self._continuity = Continuity()
+        self._continuity = AsFlagged() if as_flagged else Continuity()
         self._items: list[Item] = []
         self._told_left_out: set[str] = set()
         self._told_no_channel = False

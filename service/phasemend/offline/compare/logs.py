@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from phasemend.errors import UserError
+from phasemend.formats.annotations import Setup
 from phasemend.formats.contents import holds_observations
 from phasemend.formats.errors import FormatError
 from phasemend.formats.items import Item, NewStation, Relay
 from phasemend.formats.options import InputOptions
 from phasemend.formats.reader import Reader
-from phasemend.formats.rinex import looks_like_rinex
 from phasemend.formats.rtcm.frames import message_number, payload_of
 from phasemend.formats.rtcm.station import decode_position
 from phasemend.gnss.ephemeris import Ephemeris
@@ -124,6 +124,8 @@ def survey(log: Log) -> Survey:
     reader, stretches = log.reader(), [Stretch()]
     ephemerides: dict[Ephemeris, None] = {}
     warnings: dict[str, str] = {}
+    header_position = None
+    reader.keep_annotations()
     for item in log.items(reader):
         if isinstance(item, Epoch):
             if len(item.key):
@@ -138,6 +140,8 @@ def survey(log: Log) -> Survey:
                 if stretches[-1].positions and stretches[-1].station_id not in (None, station_id):
                     stretches.append(Stretch())
                 stretches[-1].positions.append(position)
+        elif isinstance(item, Setup) and any(item.marker_ecef_m or ()):
+            header_position = item.marker_ecef_m
         elif isinstance(item, Ephemeris):
             ephemerides[item] = None
         elif isinstance(item, Notice) and item.warning:
@@ -147,18 +151,4 @@ def survey(log: Log) -> Survey:
         why = "".join(f". {warning}" for warning in warnings.values())
         raise UserError(f"{log.path} has no observations that can be used{why}")
     name = reader.format_name or ""
-    return Survey(log, name, stretches, list(ephemerides), _header_position(log), list(warnings.values()))
-
-
-def _header_position(log: Log) -> Position | None:
-    head = next(log.pieces())
-    if not (isinstance(head, bytes) and looks_like_rinex(head)):
-        return None
-    for line in head.replace(b"\0", b"").splitlines():
-        if line[60:].startswith(b"APPROX POSITION XYZ"):
-            try:
-                x_m, y_m, z_m = (float(line[at : at + 14]) for at in (0, 14, 28))
-            except ValueError:
-                return None
-            return (x_m, y_m, z_m) if x_m or y_m or z_m else None
-    return None
+    return Survey(log, name, stretches, list(ephemerides), header_position, list(warnings.values()))

@@ -29,6 +29,7 @@ FREQUENCIES: dict[Band, int] = {
 
 _SHORTEST_S = 30
 _FEWEST_SATELLITES = 5
+_PATCHY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ def pair(rover: Survey, base: Survey, navigation: Navigation) -> Pairing:
         f"there are no ephemerides for {SYSTEM_NAMES[system]}, so the engine leaves it out; --nav FILE can add them"
         for system in sorted(shared - systems)
     ]
+    if (share := _patchy_share(station, systems)) > _PATCHY_SHARE:
+        warnings.append(f"about {share:.0%} of the base's epochs lack a whole system, which lowers every fix rate")
     frequencies = {FREQUENCIES[band] for band in bands if band[0] in systems}
     return Pairing(times_ns, station, sorted(systems), sorted(frequencies), warnings)
 
@@ -92,6 +95,12 @@ def span_text(times_ns: Ints | list[int]) -> str:
     first, last = (to_calendar(int(time_ns)) for time_ns in (np.min(times_ns), np.max(times_ns)))
     day = "" if first.date() == last.date() else f"{last:%Y-%m-%d} "
     return f"from {first:%Y-%m-%d %H:%M:%S} to {day}{last:%H:%M:%S} GPS time"
+
+
+def _patchy_share(station: Stretch, systems: set[int]) -> float:
+    """A lossy link drops single messages. QZSS isn't counted, since its few satellites may all be out of view."""
+    wanted = systems - {System.QZSS}
+    return sum(not wanted <= set((epoch.key >> 11).tolist()) for epoch in station.samples) / len(station.samples)
 
 
 def _covered(rover_ns: Ints, station: Stretch) -> Ints:

@@ -43,7 +43,10 @@ TREATMENTS = (
 
 
 def spool_untreated(log: Log, first_ns: int, last_ns: int, body: Path) -> Spool:
-    epochs = _as_engines_decode(item for item in log.items() if isinstance(item, Epoch))
+    """With the losses of lock that an engine would find in the log itself."""
+    reader = log.reader()
+    reader.trust_rinex_flags()
+    epochs = as_engines_decode(item for item in log.items(reader) if isinstance(item, Epoch))
     return spool((epoch for epoch in epochs if first_ns <= epoch.gpst_ns <= last_ns), body)
 
 
@@ -63,7 +66,7 @@ def _outputs(log: Log, pipeline: Pipeline) -> Iterator[Output]:
         yield from pipeline.flush()
 
 
-def _as_engines_decode(epochs: Iterable[Epoch]) -> Iterator[Epoch]:
+def as_engines_decode(epochs: Iterable[Epoch]) -> Iterator[Epoch]:
     """RINEX has no flag for a half cycle that the receiver applied. RTKLIB's decoders call a change of it a slip."""
     applied = np.zeros(KEY_COUNT, bool)
     for epoch in epochs:
