@@ -34,7 +34,7 @@ class Mended:
     epoch: Epoch
     events: tuple[Event, ...]
     data: bytes  # MSM7
-    position_ecef_m: Floats | None = None  # from the codes, good to metres
+    code_fix_ecef_m: Floats | None = None  # from its codes alone; worked out about every 10 s
 
 
 Output = Mended | Relay | Notice | Annotation  # the last only after `reader.keep_annotations`
@@ -116,8 +116,8 @@ class Pipeline:
         if not (mended := self.repairer.mend(received)):
             return self._once(Notice("repeated_epoch", "an epoch that repeats the time of the one before is left out"))
         epoch, events = mended
-        position_m = self.repairer.geometry.position_ecef_m
-        outputs: list[Output] = [Mended(received, epoch, events, encode_epoch(epoch), position_m)]
+        fix_m = self.repairer.geometry.code_fix_ecef_m
+        outputs: list[Output] = [Mended(received, epoch, events, encode_epoch(epoch), fix_m)]
         if epoch.rate_mps is not received.rate_mps and "reversed_doppler" not in self._told:
             outputs += self._once(_reversed_doppler(received, epoch))
         return outputs

@@ -1,6 +1,5 @@
 import ast
 
-from phasemend.gnss.notice import Notice
 from phasemend.monitor.decisions import next_step
 from support import ROOT
 
@@ -35,9 +34,3 @@ def test_every_reason_that_the_policy_gives_has_a_next_step_of_its_own():
     assert len(reasons) >= 18
     assert "--events" in fallback
     assert {reason for reason in reasons if next_step(reason) == fallback} == set()
-
-
-def test_a_coarse_estimate_is_put_down_to_what_is_missing():
-    reason = next(reason for reason in flag_reasons() if "coarse" in reason)
-    assert "5 Hz" in next_step(reason)
-    assert "--nav" in next_step(reason, [Notice("no_calibration", ""), Notice("no_ephemerides", "")])

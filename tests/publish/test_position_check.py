@@ -14,7 +14,8 @@ from phasemend.publish.publisher import Publisher
 from phasemend.settings.output_options import BaseOptions, OutputOptions
 from phasemend.simulate.receiver import simulate
 from phasemend.simulate.scenario import Scenario
-from support import ROOT
+from phasemend.store.nav_files import read_nav_file
+from support import ROOT, recording, recording_path
 
 PLAIN = OutputOptions()
 SAMPLES = list(simulate(Scenario(duration_s=41)))
@@ -43,7 +44,7 @@ def publish(outputs, **base):
 def with_codes_at(*places_m):
     """An epoch every 10 s, so each is due a description."""
     return [
-        replace(mended, position_ecef_m=at and np.array(at)) for mended, at in zip(EPOCHS[::10], places_m, strict=False)
+        replace(mended, code_fix_ecef_m=at and np.array(at)) for mended, at in zip(EPOCHS[::10], places_m, strict=False)
     ]
 
 
@@ -75,7 +76,21 @@ def test_a_wrong_position_of_the_streams_own_is_relayed_with_a_warning_until_the
 
 
 def test_a_moving_base_may_leave_its_last_position_behind():
-    assert publish([own_1005(off_by(0)), *with_codes_at(off_by(0), off_by(300))])[1] == []
+    first, *later = with_codes_at(off_by(0), off_by(300), off_by(600))
+    assert publish([first, own_1005(off_by(10)), *later])[1] == []
+
+
+def test_one_wild_fix_contradicts_nothing():
+    assert publish(with_codes_at(off_by(0), off_by(9000), off_by(0)), position_ecef_m=off_by(0)) == (3, [], [])
+
+
+def test_a_real_base_with_gaps_raises_no_alarm():
+    pipeline = Pipeline()
+    pipeline.navigation.load("nav", read_nav_file(recording_path("static-m8p/rover.ubx.gz")))
+    outputs = pipeline.feed(recording("static-m8p/base.ubx.gz")[:300_000])
+    assert sum(isinstance(one, Mended) and one.code_fix_ecef_m is not None for one in outputs) > 10
+    sent, notices, _ = publish(outputs)
+    assert (sent > 10, notices) == (True, [])
 
 
 def test_a_described_base_with_no_position_from_anywhere_is_warned_of():

@@ -2,9 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 
-from phasemend.gnss.notice import Notice
 from phasemend.monitor.documents import Document
 from phasemend.repair.events import Event
 
@@ -13,8 +11,8 @@ _MOST_REASONS = 100  # a reason may quote a number, so there is no end to them
 _ANTENNA = "Give the antenna a ground plane and a clearer sky, away from walls and from USB 3 or other noisy hardware."
 # The first pattern that a reason holds picks its next step.
 _NEXT_STEPS = {
-    "coarse": "The antenna's move or the gap is too uncertain. Raise the rate to 5 Hz, enable every system and band, "
-    'and set motion to "land" or "static" if that is true.',
+    "coarse": "Give it more to go on: every system and band, with ephemerides and Doppler, at a higher rate. "
+    'Set motion to "land" or "static" if that is true.',
     "nothing ties": "Enable the receiver's navigation messages, or give --nav, and enable a second band.",
     "weak": _ANTENNA,
     "fits": f"The phase came back between two whole slips, as a reflection does, so a flag is right. {_ANTENNA}",
@@ -31,20 +29,10 @@ _NEXT_STEPS = {
     "turn its clock steering on.",
 }
 _ANY_REASON = "An engine can't keep these ambiguities. --events gives the figures behind each flag."
-# While one of these holds, estimates are coarse for want of it.
-_LACKS = {
-    "no_ephemerides": "Some systems have no ephemerides. Enable the receiver's navigation messages, or give --nav.",
-    "slow_data": "Epochs are too far apart. Send 1 Hz or more.",
-    "no_doppler": "There is no Doppler. Enable MSM7 or MSM5.",
-}
 
 
-def next_step(reason: str, limits: Iterable[Notice] = ()) -> str:
-    pattern = next((pattern for pattern in _NEXT_STEPS if re.search(pattern, reason)), None)
-    lacks = [_LACKS[limit.code] for limit in limits if limit.code in _LACKS]
-    if pattern == "coarse" and lacks:
-        return lacks[0]
-    return _NEXT_STEPS[pattern] if pattern else _ANY_REASON
+def next_step(reason: str) -> str:
+    return next((step for pattern, step in _NEXT_STEPS.items() if re.search(pattern, reason)), _ANY_REASON)
 
 
 class Decisions:
@@ -61,8 +49,8 @@ class Decisions:
             room = event.reason in self.reasons or len(self.reasons) < _MOST_REASONS
             self.reasons[event.reason if room else "other reasons"] += 1
 
-    def top_flag(self, limits: Iterable[Notice]) -> Document | None:
+    def top_flag(self) -> Document | None:
         if not self.reasons:
             return None
         [(reason, count)] = self.reasons.most_common(1)
-        return {"reason": reason, "count": count, "next_step": next_step(reason, limits)}
+        return {"reason": reason, "count": count, "next_step": next_step(reason)}

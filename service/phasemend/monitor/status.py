@@ -80,7 +80,7 @@ class Status:
             "strengths": strengths_document(received.key, received.cn0_dbhz) if received else [],
             "arrivals": arrivals_document(stream.pipeline.reader.counts, now_s),
             "interval_s": watch.pace.interval_s(),
-            "top_flag": watch.decisions.top_flag(status.limits),
+            "top_flag": watch.decisions.top_flag(),
             "satellites": satellites_document(status),
             "calibration": calibration_document(stream.calibration(), watch.latest),
             "events": [event_record(*event) for event in reversed(watch.events)],

@@ -231,7 +231,7 @@ def _summary(job: Job, pipeline: Pipeline, tally: Tally) -> Iterator[str]:
             f"The receiver later confirmed {actions['confirmed']:,} of {verdicts:,} half-cycle calls. "
             "It checks only half cycles, not whole slips."
         )
-    if top := tally.top_flag():
+    if top := tally.decisions.top_flag():
         yield f"The commonest reason for a flag ({top['count']:,}): {top['reason']}. {top['next_step']}"
     if job.writes_rinex and tally.positions.set_is_wrong:
         apart = kilometres(tally.positions.apart_m["set"])

@@ -68,7 +68,7 @@ class ReportSink(Sink):
             "strengths": self._strength.document(),
             "arrivals": arrivals_document(reader.counts),
             "advice": list(map(notice_document, advice)),
-            "top_flag": tally.top_flag(),
+            "top_flag": tally.decisions.top_flag(),
             "format": reader.format_name,
             "last_gpst": gpst_text(latest.gpst_ns) if latest and latest.week_known else None,
             "epochs": tally.epochs,

@@ -7,7 +7,6 @@ from phasemend.formats.items import Relay
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
 from phasemend.monitor.decisions import Decisions
-from phasemend.monitor.documents import Document
 from phasemend.offline.sinks import Sink
 from phasemend.pipeline import Mended, Output
 from phasemend.publish.position_check import PositionCheck
@@ -62,9 +61,6 @@ class Tally(Sink):
         counts = (+self._limited_epochs).most_common()
         shares = [(self._limits[code], epochs / self.epochs) for code, epochs in counts]
         return [(limit, share) for limit, share in shares if share >= _PASSING_SHARE]
-
-    def top_flag(self) -> Document | None:
-        return self.decisions.top_flag(limit for limit, _ in self.limits())
 
     def _sample(self) -> None:
         for limit in self._status().limits:

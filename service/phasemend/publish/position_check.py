@@ -51,6 +51,7 @@ class PositionCheck:
             self.stated_m["set"] = self._set_m
         self._due: list[Origin] = list(self.stated_m)
         self._wrong: dict[Origin, Notice] = {}
+        self._codes_m: Position | None = None
         self._awaited = options.describes and not self._set_m
         self._waited_ns, self._last_ns = 0, 0
 
@@ -76,20 +77,22 @@ class PositionCheck:
         elif isinstance(output, Notice) and output.code == STATION_CHANGED:
             for known in (self.stated_m, self.apart_m, self._due, self._wrong):
                 known.clear()
+            self._codes_m = None
         return []
 
     def _hear(self, frame: bytes) -> None:
-        """A relayed position is judged once, at the next epoch, since a moving base leaves it behind."""
+        """A relayed position is judged once, at the next fix, since a moving base leaves it behind."""
         if message_number(frame) in (1005, 1006) and (position_m := decode_position(payload_of(frame))):
             self.stated_m["relayed"], self._awaited = position_m, False
             if "relayed" not in self._due:
                 self._due.append("relayed")
 
     def _compare(self, mended: Mended) -> list[Notice]:
-        if not self._due or mended.position_ecef_m is None or not len(mended.epoch.key):
+        if mended.code_fix_ecef_m is None or not len(mended.epoch.key):
             return []
-        codes_m = tuple(mended.position_ecef_m.tolist())
-        notices = [notice for origin in self._due if (notice := self._judge(origin, codes_m))]
+        codes_m = tuple(mended.code_fix_ecef_m.tolist())
+        moved_m, self._codes_m = dist(codes_m, self._codes_m or codes_m), codes_m
+        notices = [notice for origin in self._due if (notice := self._judge(origin, codes_m, moved_m))]
         self._due = ["set"] if "set" in self._due else []
         return notices
 
@@ -99,10 +102,11 @@ class PositionCheck:
         self._last_ns = gpst_ns
         return self.advice() if before_ns < _PATIENCE_NS <= self._waited_ns else []
 
-    def _judge(self, origin: Origin, codes_m: Position) -> Notice | None:
+    def _judge(self, origin: Origin, codes_m: Position, moved_m: float) -> Notice | None:
+        """The move since the last fix is allowed for, so neither a moving base nor one wild fix raises an alarm."""
         apart_m = self.apart_m[origin] = dist(self.stated_m[origin], codes_m)
         was_wrong = origin in self._wrong
-        if apart_m <= CONTRADICTION_M / (2 if was_wrong else 1):
+        if apart_m <= (CONTRADICTION_M / 2 if was_wrong else CONTRADICTION_M + moved_m):
             self._wrong.pop(origin, None)
             message = f"the codes now agree with the {origin} position"
             return Notice(f"{origin}_position_agrees", message, warning=False) if was_wrong else None

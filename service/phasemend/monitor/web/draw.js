@@ -95,7 +95,7 @@ function decisionTiles({ mended, resolved, flagged, confirmed, contradicted }) {
     tile(flagged ? "flagged" : "", "Breaks flagged", count(flagged), "not sure enough to mend"),
     tile("", "Half cycles confirmed", verdicts ? percent(confirmed / verdicts) : "–",
       verdicts
-        ? `The receiver agreed with ${count(confirmed)} of ${count(verdicts)}. It checks only half cycles, not whole slips.`
+        ? `${count(confirmed)} of ${count(verdicts)}; the receiver checks only half cycles, not whole slips`
         : "the receiver gave no later verdict"),
   ];
 }
@@ -103,14 +103,17 @@ function decisionTiles({ mended, resolved, flagged, confirmed, contradicted }) {
 // A message says what was seen before it says what follows.
 const splitMessage = (message) => /^(.*?)((?:: |\. ).*)?$/s.exec(sentence(message)).slice(1);
 
+// A line mustn't break inside a flag's name.
+const keepFlags = (text = "") => text.split(/(--[a-z-]+)/).map((part, at) => (at % 2 ? html("span", "tight", part) : part));
+
 function adviceBox(notice, remark) {
   const [seen, rest] = splitMessage(notice.message);
   return html("div", `advice ${isFault(notice) ? "bad" : notice.warning ? "warn" : ""}`,
-    html("b", "", seen), rest, ". ", remark && html("span", "quiet", remark));
+    html("b", "", seen), keepFlags(rest), ". ", remark && html("span", "quiet", remark));
 }
 
 const nextStepBox = (top) => top && html("div", "advice",
-  html("b", "", `Commonest reason for a flag (${count(top.count)})`), `: ${top.reason}. ${top.next_step}`);
+  html("b", "", `Commonest reason for a flag (${count(top.count)})`), keepFlags(`: ${top.reason}. ${top.next_step}`));
 
 // A row is [label, ...value].
 const facts = (rows) =>

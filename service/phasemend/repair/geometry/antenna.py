@@ -33,6 +33,7 @@ class Geometry:
         self.sky = Sky(navigation)
         self.motion = MotionModel(options)
         self.position_ecef_m: Floats | None = None
+        self.code_fix_ecef_m: Floats | None = None  # from this epoch's codes alone, if it was due a review
         self.views, self._before = empty_views(), empty_views()
         self._clock_m = 0.0
         self._moving_s = 0.0
@@ -44,6 +45,7 @@ class Geometry:
     def predict(self, epoch: Epoch, step: Step) -> Prediction:
         self._seen_s[epoch.key >> 5] = step.time_s
         recent = (self._seen_s >= step.time_s - self._options.max_gap_s - 1).nonzero()[0]
+        self.code_fix_ecef_m = None
         if self._options.geometry:
             self._review(epoch, step, recent)
         if self.position_ecef_m is None:
@@ -87,6 +89,7 @@ class Geometry:
         fix = locate(self.sky, epoch, None if known_m is None else known_m + moved_m[:3], self._clock_m)
         if fix is None:
             return
+        self.code_fix_ecef_m = fix[0]
         # The position and the clock are those of the epoch before, from which the step is taken.
         position_m = fix[0] - moved_m[:3]
         self._clock_m = fix[1] - moved_m[3] - (step.step_s - step.sampled_step_s) * LIGHT_MPS
