@@ -15,6 +15,7 @@ from phasemend.formats.options import InputOptions
 from phasemend.formats.rtcm.encoder import encode_epoch
 from phasemend.formats.rtcm.frames import frame_of
 from phasemend.formats.rtcm.headers import OBSERVATION_MESSAGES
+from phasemend.pipeline import Pipeline
 from support import recording
 
 NMEA = b"$GNGGA,120000.00,,,,,0,00,99.99,,,,,,*7B\r\n"
@@ -86,7 +87,16 @@ def test_framing_recovers_and_counts():
     items = source.feed(noise[0] + msm() + noise[1] + noise[2] + msm(at_ms=3000) + noise[3] + msm(at_ms=4000))
     assert times_ms(items + source.flush()) == [0, 3000, 4000]
     assert (source.counts.frames, source.counts.bad_checksums) == (3, 2)
-    assert source.counts.skipped_bytes == sum(map(len, noise))
+    assert (source.counts.nmea_bytes, source.counts.skipped_bytes) == (len(NMEA), sum(map(len, noise[1:])))
+
+
+@pytest.mark.parametrize("size", [1, 7, 1000])
+def test_only_whole_sentences_count_as_nmea(size):
+    data, source = NMEA + b"$PUBX,00,1*33\n" + NMEA[:20] + msm() + NMEA[20:] + NMEA + NMEA[:9], reader()
+    for at in range(0, len(data), size):
+        source.feed(data[at : at + size])
+    source.flush()
+    assert (source.counts.nmea_bytes, source.counts.skipped_bytes) == (2 * len(NMEA) + 14, len(NMEA) + 9)
 
 
 @pytest.mark.parametrize(
@@ -98,6 +108,13 @@ def test_framing_recovers_and_counts():
         (b"SOURCETABLE 200 OK\r\n", "sourcetable"),
         (NMEA + ubx(b"\x01\x07", bytes(92)), "without RXM-RAWX"),
         (b"#RANGEA,COM1,0,54.5,FINESTEERING,", "NovAtel ASCII; log the binary form"),
+        (b"#OBSVMA,94,GPS,FINE,2190,", "Unicore ASCII; log the binary form"),
+        (b'{"preamble":85,"msg_type":74,"sender":1,"length":28}', "SBP as JSON"),
+        (NMEA + b"\xa0\xa1\x00\x02\xdc\x01\xdd\r\n", "SkyTraq binary, which is not read"),
+        (
+            ubx(b"\x02\x10", bytes(32)) + ubx(b"\x01\x07", bytes(92)),
+            "RXM-RAW, of u-blox 6 and older, which is not read",
+        ),
         (b"\x1f\x8b\x08", "gzip"),
         (b"hello\n\x1b", r"starts with b'hello\\n\\x1b'"),
     ],
@@ -107,6 +124,28 @@ def test_unusable_input_is_described(data, words):
     assert source.feed(data) + source.flush() == []
     with pytest.raises(FormatError, match=f"{words}.*Supported: RTCM"):
         source.check_format()
+
+
+@pytest.mark.parametrize("name", ["android-2016", "android-pixel7pro"])
+def test_a_phones_log_is_named(name):
+    [notice] = read(recording(f"vendors/{name}.txt.gz"))
+    assert "an Android GnssLogger file, which is not read" in notice.message
+
+
+@pytest.mark.parametrize("serial", [False, True])
+def test_only_a_serial_link_is_told_to_check_its_baud_rate(serial):
+    source = reader()
+    source.serial = serial
+    [notice] = source.feed(b"\xfe\x80" * 10_000)
+    assert ("baud" in notice.message) == serial
+
+
+def test_only_msm_without_doppler_is_told_to_enable_msm7():
+    for data, told in ((msm(kind=4), True), (recording("moving-no-doppler/rover.obs.gz")[:30_000], False)):
+        pipeline = Pipeline()
+        pipeline.feed(data)
+        [message] = [limit.message for limit in pipeline.status().limits if limit.code == "no_doppler"]
+        assert ("MSM7" in message) == told
 
 
 def test_a_navigation_file_is_refused_as_one():

@@ -175,10 +175,11 @@ def test_signals_are_named_and_other_antennas_left_out():
     ]
     items = read(meas_epoch(0, *satellites, flags=1 << 6))
     [result] = epochs(items)
-    names = "R251C", "R252C", "E026B", "S411C", "J015Q", "C482I", "C487D", "C481P"
+    names = "R251C", "R252C", "E026B", "S411C", "J011E", "J015Q", "C482I", "C487D", "C481P"
     assert (result.key.tolist(), notices(items)) == ([key(name) for name in names], ["unknown_signal"])
+    assert items[0].message.endswith(": GLONASS 3Q")
     assert result.channel[:2].tolist() == [6, 6]
-    assert result.rate_mps[[1, 4, 6]] == pytest.approx([result.rate_mps[0], 95.1468364, result.rate_mps[5]])
+    assert result.rate_mps[[1, 5, 7]] == pytest.approx([result.rate_mps[0], 95.1468364, result.rate_mps[6]])
 
 
 def test_do_not_use_values_are_absent_and_bit_2_is_the_half_cycle():
@@ -268,7 +269,7 @@ def test_meas3_alone_is_named_with_what_to_enable():
     [notice] = source.feed((sbf(4109, b"") + sbf(4014, b"")) * 200)
     assert notice.warning
     assert "not decoded: Meas3Ranges, 4014. The ones to enable are MeasEpoch and MeasExtra" in notice.message
-    with pytest.raises(FormatError, match=r"Meas3 is not decoded.*enable MeasEpoch"):
+    with pytest.raises(FormatError, match=r"Meas3, which is not read.*enable MeasEpoch"):
         source.check_format()
 
 

@@ -45,6 +45,12 @@ def test_signals_are_named_and_sorted_and_the_unnameable_left_out():
     assert (result.channel[1], notices(items)) == (6, ["no_glonass_slot", "unknown_signal"])
 
 
+def test_qzss_l1cb_is_read_as_msm_signal_3():
+    last = epochs(read(recording("faults/qzss-l1cb.ubx.gz"), None))[-1]
+    [row] = np.flatnonzero(last.key == key("J041E"))
+    assert (last.key[row] % 32 + 1, last.wavelength_m[row]) == (3, pytest.approx(0.190294, abs=1e-6))
+
+
 def test_more_than_127_measurements():
     blocks = [block(gnss, prn, signal) for gnss, signal in ((0, 0), (0, 3), (2, 0), (3, 0)) for prn in range(1, 61)]
     assert len(read(rawx(0, *blocks))[0].key) == 240

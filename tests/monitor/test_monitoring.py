@@ -105,7 +105,7 @@ async def test_advice_says_why_no_epochs_come():
         await until(lambda: web.service.status.watches["main"].source_state == "connected")
         assert "connected but sends no epochs" in (await web.stream())["advice"][0]["message"]
         receiver.write(b"$GPGGA,1,2*00\r\n" * 9)
-        await until(lambda: web.service.streams["main"].pipeline.reader.counts.skipped_bytes)
+        await until(lambda: web.service.streams["main"].pipeline.reader.counts.nmea_bytes)
         assert "only NMEA" in (await web.stream())["advice"][0]["message"]
 
 

@@ -23,9 +23,10 @@ _MOST_TOPICS = 200
 @dataclass(slots=True)
 class Counts:
     frames: int = 0  # with a good checksum
-    skipped_bytes: int = 0  # outside any such frame
+    skipped_bytes: int = 0  # outside any such frame, and no NMEA
     bad_checksums: int = 0
     dropped_messages: int = 0  # malformed, late or redundant observations
+    nmea_bytes: int = 0
     messages: dict[str, tuple[int, float]] = field(default_factory=dict)  # by name: how many, and when the last came
 
     def note_message(self, name: str, now_s: float) -> None:
@@ -45,6 +46,7 @@ class Context:
     station_id: int = 0  # as the stream's RTCM states it
     binary_gpst_ns: int | None = None  # the latest epoch that came in a receiver's own format
     annotating: bool = False  # the output can carry the station's setup and events
+    observed: bool = False  # an epoch has come, in any format
     _said: set[str] = field(default_factory=set)
 
     def set_channel(self, satellite: int, channel: int) -> None:
@@ -82,7 +84,7 @@ class Context:
         self.counts.dropped_messages += 1
         return self.once("malformed_message", message)
 
-    def unknown_signals(self, source: str, names: Iterable[str] = ("some",)) -> list[Item]:
+    def unknown_signals(self, source: str, names: Iterable[str]) -> list[Item]:
         """Each is named once."""
         new = [name for name in names if len(self._said) < _MOST_TOPICS and self.is_news(f"{source} {name}")]
         message = f"{source} signals that MSM has no number for are left out: {', '.join(new)}"
@@ -108,6 +110,7 @@ class Decoder(ABC):
     def __init__(self, context: Context) -> None:
         self.context = context
         self.usable = False  # a message has come that leads to output
+        self.unread: str | None = None  # a message has come that holds observations but isn't read: its name
 
     @staticmethod
     @abstractmethod

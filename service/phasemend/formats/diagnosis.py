@@ -12,14 +12,21 @@ _SIGHTINGS = (
     (rb"(?m)^.{20}[NGHEL].{39}RINEX VERSION / TYPE", "a RINEX navigation file; give it with --nav"),
     (rb"RINEX VERSION / TYPE", "a RINEX file without observations that can be read"),
     (rb"(?m)^[#<]RANGE\w*[, ]", "NovAtel ASCII; log the binary form, RANGEB or RANGECMPB"),
+    (rb"(?m)^[#<]OBSVM\w*[, ]", "Unicore ASCII; log the binary form, OBSVMB or OBSVMCMPB"),
+    (rb'"msg_type": ?\d+.*"sender"|"sender": ?\d+.*"msg_type"', "Swift SBP as JSON; use the binary form"),
+    (rb"(?m)^(# ?Raw,\w+Millis,|Raw,\d+,\d+,)", "an Android GnssLogger file, which is not read; convert it to RINEX"),
+    (
+        rb"(?s)(\A|\r\n)\xa0\xa1[\x00-\x0f].[\x80-\xef]",
+        "SkyTraq binary, which is not read; have the receiver send RTCM MSM, or convert a log to RINEX",
+    ),
     (rb"\$[A-Z]{4,6},[ -~]*\*[0-9A-Fa-f]{2}", "only NMEA, which has no carrier phase; enable raw observations"),
 )
 
 
-def describe(start: bytes) -> str:
+def describe(start: bytes, *, serial: bool = False) -> str:
     if not start:
         return "the input is empty"
     for pattern, sighting in _SIGHTINGS:
         if re.search(pattern, start):
             return f"the input is {sighting}"
-    return f"the input is in no known format and starts with {start[:24]!r}; on a serial link, check the baud rate"
+    return f"the input is in no known format and starts with {start[:24]!r}{'; check the baud rate' * serial}"

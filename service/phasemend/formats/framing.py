@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 
 from phasemend.formats.decoder import Counts, Decoder
+from phasemend.formats.nmea import NmeaSieve
 
 
 class Framer:
@@ -16,13 +17,14 @@ class Framer:
         self._search = re.compile(b"|".join(map(re.escape, self._decoders))).search
         self._sync_size = max(map(len, self._decoders))
         self._counts = counts
+        self._nmea = NmeaSieve()
         self._rest = b""
 
     def split(self, data: bytes, *, last: bool = False) -> list[tuple[Decoder, bytes]]:
         """With `last`, a frame that is still incomplete is given up."""
         data = self._rest + data
         frames = []
-        at = framed = 0
+        at = framed_to = 0
         while match := self._search(data, at):
             decoder, at = self._decoders[match[0]], match.start()
             size = decoder.HEADER_SIZE
@@ -33,8 +35,9 @@ class Framer:
                     break
             elif size and decoder.is_intact(frame := data[at : at + size]):
                 frames.append((decoder, frame))
-                framed += size
-                at += size
+                if at > framed_to or self._nmea.unfinished:
+                    self._pass_over(data[framed_to:at], last=True)
+                at = framed_to = at + size
                 continue
             elif size:
                 self._counts.bad_checksums += 1
@@ -43,5 +46,11 @@ class Framer:
             at = len(data) if last else max(at, len(data) - self._sync_size + 1)  # keep what may start a sync
         self._rest = data[at:]
         self._counts.frames += len(frames)
-        self._counts.skipped_bytes += at - framed
+        if at > framed_to or last:
+            self._pass_over(data[framed_to:at], last=last)
         return frames
+
+    def _pass_over(self, data: bytes, *, last: bool) -> None:
+        nmea_size, other_size = self._nmea.sift(data, last=last)
+        self._counts.nmea_bytes += nmea_size
+        self._counts.skipped_bytes += other_size

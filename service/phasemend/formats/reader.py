@@ -40,6 +40,7 @@ class Reader:
         self, options: InputOptions, *, near_gpst_ns: int | None = None, host_gpst_ns: int | None = None
     ) -> None:
         """`near_gpst_ns` picks a recording's week. `host_gpst_ns` is the fallback for a live stream."""
+        self.serial = False  # the input comes from a serial port, so noise may mean a wrong baud rate
         self._context = Context(options, Calendar(near_gpst_ns, host_gpst_ns))
         self._decoders = [decoder(self._context) for decoder in DECODERS]
         self._framer = Framer(self._decoders, self._context.counts)
@@ -141,6 +142,7 @@ class Reader:
             elif item.msm_tags is None and not item.week_known and not len(item.key):
                 continue  # a cold receiver's made-up time, which makes convbin discard the epochs that follow
             elif epoch := self._picker.admit(decoder.NAME, item):
+                self._context.observed = True
                 items += epoch, *self._repeater.due(epoch)
                 if epoch.msm_tags is None and (epoch.code_m > _MAX_CODE_M).any():
                     items += self._too_far(epoch)
@@ -172,6 +174,11 @@ class Reader:
         return [] if self._usable or self._rinex else [Notice("unusable_input", self._complaint())]
 
     def _complaint(self) -> str:
-        seen = f"the input is {self._framed_by.ADVICE}" if self._framed_by else describe(self._start)
+        if unread := next((decoder for decoder in self._decoders if decoder.unread), None):
+            seen = f"the input's observations are {unread.unread}, which is not read. It is {unread.ADVICE}"
+        elif self._framed_by and self.counts.frames * _PATIENCE_SIZE > self.counts.skipped_bytes:  # more than chance
+            seen = f"the input is {self._framed_by.ADVICE}"
+        else:
+            seen = describe(self._start, serial=self.serial)
         supported = ", ".join(f"{decoder.NAME} ({decoder.OBSERVATIONS})" for decoder in DECODERS)
         return f"{seen}. Supported: {supported} and RINEX observations"

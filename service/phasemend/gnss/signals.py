@@ -35,13 +35,14 @@ def _runs(starts: dict[int, str]) -> dict[int, str]:
     return {first + step: code for first, codes in starts.items() for step, code in enumerate(codes.split())}
 
 
-# RTCM 10403.3 MSM signal IDs with their RINEX codes, as runs of consecutive IDs.
+# RTCM 10403.3 MSM signal IDs with their RINEX codes, as runs of consecutive IDs. QZSS L1C/B (1E) is where Trimble
+# and Septentrio stations send it.
 SIGNAL_CODES: tuple[dict[int, str], ...] = (
     _runs({2: "1C 1P 1W", 8: "2C 2P 2W", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"}),
     _runs({2: "1C 1P", 8: "2C 2P"}),
     _runs({2: "1C 1A 1B 1X 1Z", 8: "6C 6A 6B 6X 6Z", 14: "7I 7Q 7X", 18: "8I 8Q 8X", 22: "5I 5Q 5X"}),
     _runs({2: "1C", 22: "5I 5Q 5X"}),
-    _runs({2: "1C", 9: "6S 6L 6X", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"}),
+    _runs({2: "1C 1E", 9: "6S 6L 6X", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"}),
     _runs({2: "2I 2Q 2X", 8: "6I 6Q 6X", 14: "7I 7Q 7X", 22: "5D 5P 5X 7D", 30: "1D 1P 1X"}),
     _runs({8: "9A", 22: "5A"}),
 )

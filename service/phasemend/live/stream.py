@@ -102,6 +102,7 @@ class Stream:
             near_gpst_ns=noon_gpst_ns(self.settings.date),
             host_gpst_ns=from_unix(time.time()) if self.source.live else None,
         )
+        self.pipeline.reader.serial = self.source.url.scheme == "serial"
 
     def _start_afresh(self) -> None:
         """The ephemerides that it heard or borrowed go too, since one of them may be the cause."""

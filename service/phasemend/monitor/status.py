@@ -187,7 +187,7 @@ def _silence(watch: Watch, reader: Reader) -> Notice:
         return Notice(
             "no_epochs", "the source is connected but its epochs have stopped: check the receiver and antenna"
         )
-    if reader.counts.frames or reader.counts.skipped_bytes:
+    if reader.counts.frames or reader.counts.skipped_bytes or reader.counts.nmea_bytes:
         try:
             reader.check_format()
         except FormatError as error:

@@ -75,11 +75,15 @@ def limits_of(
     elif options.geometry and systems and geometry.position_ecef_m is None:
         message = "the codes give no position, so geometry is idle: it needs five satellites with ephemerides"
         limits.append(Notice("no_position", message))
+    from_msm = epoch.msm_tags is not None
     if np.isnan(epoch.rate_mps).all():
-        message = "no Doppler: a loss of every signal at once can rarely be bridged. Enable MSM7 or MSM5"
+        message = (
+            f"no Doppler: a loss of every signal at once can rarely be bridged{'. Enable MSM7 or MSM5' * from_msm}"
+        )
         limits.append(Notice("no_doppler", message))
     if (np.isnan(epoch.wavelength_m) & (epoch.key >> 11 == System.GLONASS)).any():
-        message = "some GLONASS channels are unknown, so their phase passes unrepaired. Enable RTCM 1020, or give --nav"
+        fate = "passes unrepaired. Enable RTCM 1020, or give" if from_msm else "is left out. Log ephemerides, or give"
+        message = f"some GLONASS channels are unknown, so their phase {fate} --nav"
         limits.append(Notice("no_glonass_channels", message))
     if synthetic and synthetic.has_pairs and not synthetic.book.biases():
         message = "no bias is calibrated yet: it takes about 15 s of strong, resolved signals"

@@ -53,7 +53,7 @@ class NovatelDecoder(Decoder):
         super().__init__(context)
         self._ranges = RangeDecoder(context)
         self._ephemerides = EphemerisLogs(context.calendar)
-        self._skipped = SkippedMessages("NovAtel logs", _NAMES, f"The ones to log are {_ENABLE}")
+        self._skipped = SkippedMessages(self, "NovAtel logs", _NAMES, f"The ones to log are {_ENABLE}")
 
     @staticmethod
     def frame_size(header: bytes) -> int:
@@ -65,13 +65,13 @@ class NovatelDecoder(Decoder):
         return crc32(frame, _ALL_ONES) == _ALL_ONES  # the usual CRC-32, but without its two inversions
 
     def decode(self, frame: bytes) -> list[Item]:
-        return self._decode(frame) + self._skipped.count_frame(self.usable)
+        return self._decode(frame) + self._skipped.count_frame()
 
     def message_name(self, frame: bytes) -> str:
         return f"{self.NAME} {int.from_bytes(frame[4:6], 'little')}"
 
     def flush(self) -> list[Item]:
-        return self._skipped.report(self.usable)
+        return self._skipped.report()
 
     def _decode(self, frame: bytes) -> list[Item]:
         header_size, number, kind, time_status, week, week_ms = _HEAD.unpack_from(frame)

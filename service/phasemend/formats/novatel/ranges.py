@@ -123,7 +123,7 @@ class RangeDecoder:
         flags[_rows.HALF_UNKNOWN] = status & _PARITY_KNOWN == 0
         flags[_rows.HALF_APPLIED] = status & _HALF_CYCLE_ADDED != 0
         epoch = receiver_epoch(context, self._locks, gpst_ns, ints, floats, flags)
-        items = context.unknown_signals("RANGE and RANGECMP") if (tracked & ~named).any() else []
+        items = context.unknown_signals("RANGE", ["some"]) if (tracked & ~named).any() else []
         return [*items, epoch]
 
     def _channels(self, key: Ints, frequency: Ints) -> Ints:

@@ -95,7 +95,7 @@ typedef struct {
     uint16_t extra_at[RX_CHANNELS][SIGNAL_NUMBERS]; /* 0 where MeasExtra has no sub-block */
     int64_t *counters;
     Rows rows;
-    Py_ssize_t unknown;
+    unsigned long long unknown; /* a bit for each signal number that was left out */
 } Work;
 
 static bool is_main_antenna(int type) {
@@ -148,7 +148,7 @@ static void add_row(Work *work, const Signal *signal, int rx_channel, int64_t sa
     int number = signal_number(signal->type, signal->obs_info);
     int64_t key = work->first_keys[number];
     if (key < 0 || key >> SYSTEM_SHIFT != satellite >> SLOT_BITS) {
-        work->unknown++;
+        work->unknown |= 1ULL << number;
         return;
     }
     key |= satellite << SIGNAL_BITS;
@@ -257,7 +257,7 @@ KERNEL(unpack) {
             at += size2;
         }
     }
-    return Py_BuildValue("nn", work.rows.count, work.unknown);
+    return Py_BuildValue("nK", work.rows.count, work.unknown);
 }
 
 MODULE(_meas, EXPORT(unpack))

@@ -14,5 +14,6 @@ def unpack(
 ) -> tuple[int, int] | None:
     """Fills `empty_rows` from whole blocks, and at each row's key `counters` with CumLossCont or -1.
 
-    Returns how many rows, and how many signals `first_keys` lacks. None if MeasEpoch is shorter than it announces.
+    Returns how many rows, and a bit for each signal number that `first_keys` lacks. None if MeasEpoch is shorter than
+    it announces.
     """

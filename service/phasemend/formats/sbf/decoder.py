@@ -16,9 +16,9 @@ from phasemend.gnss.time import MS_NS, WEEK_NS
 
 _HEAD = struct.Struct("<4xH2xIH")  # ID, TOW, WNc
 _MIN_SIZE, _MAX_SIZE = 16, 16_384
-_MEAS_EPOCH, _MEAS_EXTRA, _END_OF_MEAS = 4027, 4000, 5922
+_MEAS_EPOCH, _MEAS_EXTRA, _END_OF_MEAS, _MEAS3_RANGES = 4027, 4000, 5922, 4109
 _NAMES = {
-    4109: "Meas3Ranges",
+    _MEAS3_RANGES: "Meas3Ranges",
     4110: "Meas3CN0HiRes",
     4111: "Meas3Doppler",
     4112: "Meas3PP",
@@ -41,13 +41,13 @@ class SbfDecoder(Decoder):
     OBSERVATIONS = "MeasEpoch"
     SYNC = b"$@"
     HEADER_SIZE = 8
-    ADVICE = f"Septentrio SBF without MeasEpoch (Meas3 is not decoded); enable {_ENABLE}"
+    ADVICE = f"Septentrio SBF without MeasEpoch; enable {_ENABLE}"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._measurements = MeasurementDecoder(context)
         self._navigation = NavigationDecoder(context.calendar)
-        self._skipped = SkippedMessages("SBF blocks", _NAMES, f"The ones to enable are {_ENABLE}")
+        self._skipped = SkippedMessages(self, "SBF blocks", _NAMES, f"The ones to enable are {_ENABLE}")
 
     @staticmethod
     def frame_size(header: bytes) -> int:
@@ -63,13 +63,13 @@ class SbfDecoder(Decoder):
         return int(self._measurements.waiting)
 
     def decode(self, frame: bytes) -> list[Item]:
-        return self._decode(frame) + self._skipped.count_frame(self.usable)
+        return self._decode(frame) + self._skipped.count_frame()
 
     def message_name(self, frame: bytes) -> str:
         return f"SBF {int.from_bytes(frame[4:6], 'little') & 0x1FFF}"
 
     def flush(self) -> list[Item]:
-        return self._measurements.flush() + self._skipped.report(self.usable)
+        return self._measurements.flush() + self._skipped.report()
 
     def _decode(self, frame: bytes) -> list[Item]:
         identity, week_ms, week = _HEAD.unpack_from(frame)
@@ -92,5 +92,7 @@ class SbfDecoder(Decoder):
             return self.context.found(read_page(self._navigation, number, frame[_HEAD.size :], gpst_ns))
         if number in DECODED_BLOCKS:
             return self.context.found(read_decoded(number, frame[_HEAD.size :], gpst_ns))
+        if number == _MEAS3_RANGES:
+            self.unread = "Meas3"
         self._skipped.add(number)
         return []

@@ -13,7 +13,7 @@ from phasemend.formats.items import Item
 from phasemend.formats.locks import LockWatch
 from phasemend.formats.rows import empty_rows, receiver_epoch
 from phasemend.formats.sbf import _meas
-from phasemend.formats.sbf.numbering import FIRST_KEYS, SATELLITES, WAVELENGTHS_M
+from phasemend.formats.sbf.numbering import FIRST_KEYS, SATELLITES, WAVELENGTHS_M, signal_names
 from phasemend.gnss.epoch import Epoch, Flags
 from phasemend.gnss.signals import KEY_COUNT
 from phasemend.gnss.time import SECOND_NS
@@ -92,7 +92,7 @@ class MeasurementDecoder:
         epoch = receiver_epoch(
             context, self._locks, self._gpst_ns, ints[:, :count], floats[:, :count], flags[:, :count]
         )
-        items = context.unknown_signals("MeasEpoch") if unknown else []
+        items = context.unknown_signals("MeasEpoch", signal_names(unknown)) if unknown else []
         if block[_COMMON_FLAGS_AT] >> _SCRAMBLING_BIT:
             message = "the receiver scrambles its measurements, since it lacks the permission for raw data"
             items += context.once("scrambled_measurements", message)

@@ -24,13 +24,19 @@ _SIGNALS = {
     System.GLONASS: {8: "1C", 9: "1P", 10: "2P", 11: "2C"},
     System.GALILEO: {17: "1C", 19: "6C", 20: "5Q", 21: "7Q", 22: "8Q"},
     System.SBAS: {24: "1C", 25: "5I"},
-    System.QZSS: {6: "1C", 7: "2L", 26: "5Q", 27: "6L", 32: "1L"},
+    System.QZSS: {6: "1C", 7: "2L", 26: "5Q", 27: "6L", 32: "1L", 38: "1E"},
     System.BEIDOU: {13: "1P", 14: "5P", 28: "2I", 29: "7I", 30: "6I", 34: "7D"},
     System.NAVIC: {15: "5A", 36: "9A"},
 }
 _GALILEO_E6 = 19
-# QZSS L1S, L1C/B and L5S have no place in MSM, but other signals' Doppler may be given relative to theirs.
-_SAME_CARRIER = {33: 6, 38: 6, 39: 26}
+_NOT_IN_MSM = {12: "GLONASS 3Q", 23: "L-band", 33: "QZSS 1Z", 37: "NavIC 1P", 39: "QZSS 5P"}
+# QZSS L1S and L5S have no place in MSM, but other signals' Doppler may be given relative to theirs.
+_SAME_CARRIER = {33: 6, 39: 26}
+
+
+def signal_names(bits: int) -> list[str]:
+    """Of the signal numbers whose bits are set."""
+    return [_NOT_IN_MSM.get(number, f"SBF signal {number}") for number in range(64) if bits >> number & 1]
 
 
 def _satellites() -> Ints:

@@ -12,6 +12,7 @@ _RXM_SFRBX = b"\x02\x13"
 _TIM_TM2 = b"\x0d\x03"
 _MAX_PAYLOAD_SIZE = 16 + 255 * 32  # the longest RAWX
 _NAMES = {_RXM_RAWX: "RXM-RAWX", _RXM_SFRBX: "RXM-SFRBX"}
+_UNREAD = {b"\x02\x10": "RXM-RAW, of u-blox 6 and older", b"\x03\x10": "TRK-MEAS"}
 
 
 class UbxDecoder(Decoder):
@@ -45,4 +46,5 @@ class UbxDecoder(Decoder):
             return self._rawx.decode(frame[6:-2])
         if message == _TIM_TM2:
             return decode_mark(self.context, frame[6:-2])
+        self.unread = _UNREAD.get(message, self.unread)
         return self._sfrbx.decode(frame[6:-2]) if message == _RXM_SFRBX else []

@@ -12,6 +12,7 @@ from phasemend.gnss.signals import System
 _HEAD_SIZE = 8
 _GALILEO_INAV, _GALILEO_FNAV = (0, 1, 5), 3  # sigIds; an M8 leaves them all zero
 _BEIDOU_D1, _BEIDOU_D2 = (0, 2, 4), (1, 3, 10)
+_LNAV = 0, 12  # L1 C/A, and QZSS L1C/B
 _LAST_QZSS = 10
 
 
@@ -36,7 +37,7 @@ class SfrbxDecoder:
             case System.GLONASS, 4:
                 # The last word numbers the superframe and the frame.
                 return navigation.glonass(satellite, channel, join_words(words[:3], 32) >> 11, words[3])
-            case System.GPS | System.QZSS, 10 if signal_id == 0 and (system == System.GPS or prn <= _LAST_QZSS):
+            case System.GPS | System.QZSS, 10 if signal_id in _LNAV and (system == System.GPS or prn <= _LAST_QZSS):
                 return navigation.lnav(satellite, join_words(words, 24, 6))
             case System.GALILEO, 8 | 9 if signal_id in _GALILEO_INAV:
                 return navigation.inav(satellite, join_words(words[:4], 32) >> 14, join_words(words[4:8], 32) >> 14)
