@@ -12,7 +12,7 @@ from phasemend.formats.annotations import Annotation
 from phasemend.formats.items import Item, NewStation, Relay, Station
 from phasemend.formats.options import InputOptions
 from phasemend.formats.reader import Reader
-from phasemend.formats.rtcm.encoder import encode_epoch
+from phasemend.formats.rtcm.encoder import encode_checked
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris
 from phasemend.gnss.epoch import Epoch, Floats
 from phasemend.gnss.notice import Notice
@@ -37,7 +37,7 @@ class Mended:
     code_fix_ecef_m: Floats | None = None  # from its codes alone; worked out about every 10 s
 
 
-Output = Mended | Relay | Notice | Annotation  # the last only after `reader.keep_annotations`
+Output = Mended | Relay | Notice | Annotation  # the last only after `prepare_for_rinex`
 STATION_CHANGED = "station_changed"  # the code of the notice that goes ahead of a new station's data
 
 
@@ -65,11 +65,17 @@ class Pipeline:
         self.repairer = Repairer(options or RepairOptions(), calibration or Calibration(), self.navigation)
         self._coverage = Coverage(self.navigation.files)
         self._told: set[str] = set()
+        self._for_rinex = False
 
     @property
     def deadline_s(self) -> float | None:
         """When `poll` should next be called, on the clock that `feed` was given."""
         return self.reader.deadline_s
+
+    def prepare_for_rinex(self) -> None:
+        """The outputs then include annotations, and no notice of what only MSM loses."""
+        self._for_rinex = True
+        self.reader.keep_annotations()
 
     def feed(self, data: bytes, now_s: float = 0.0) -> list[Output]:
         return self._handle(self.reader.feed(data, now_s))
@@ -117,7 +123,10 @@ class Pipeline:
             return self._once(Notice("repeated_epoch", "an epoch that repeats the time of the one before is left out"))
         epoch, events = mended
         fix_m = self.repairer.geometry.code_fix_ecef_m
-        outputs: list[Output] = [Mended(received, epoch, events, encode_epoch(epoch), fix_m)]
+        data, unfit = encode_checked(epoch)
+        outputs: list[Output] = [Mended(received, epoch, events, data, fix_m)]
+        for notice in () if self._for_rinex else unfit:
+            outputs += self._once(notice)
         if epoch.rate_mps is not received.rate_mps and "reversed_doppler" not in self._told:
             outputs += self._once(_reversed_doppler(received, epoch))
         return outputs

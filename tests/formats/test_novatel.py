@@ -19,6 +19,7 @@ from formats.compare import (
 from formats.made import RANGE_M, START_NS, epochs, key, notices, novatel, read, reader
 from phasemend.formats.errors import FormatError
 from phasemend.formats.rinex.navigation import read_navigation
+from phasemend.formats.rtcm.encoder import encode_checked
 from phasemend.gnss.signals import LIGHT_MPS
 from phasemend.gnss.time import MS_NS, SECOND_NS, WEEK_NS
 from support import recording
@@ -56,7 +57,7 @@ def test_rangecmp_reads_as_the_explorer_fork_read_it():
 
 
 def test_ranges_that_msm_cannot_hold_are_said():
-    [notice] = [item for item in log() if getattr(item, "code", "") == "range_too_long"]
+    [notice] = {one for one in encode_checked(epochs(log())[0])[1] if one.code == "range_too_long"}
     assert "I04, I05" in notice.message
 
 

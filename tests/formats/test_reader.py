@@ -171,7 +171,8 @@ def test_rinex_is_recognised():
 
 def test_of_two_sources_the_first_is_kept_until_it_falls_silent():
     frames = [rawx(1000 * at, block()) * (at < 5 or at > 20) + msm(at_ms=1000 * at) for at in range(25)]
-    items = read(frames)
+    assert notices(read(frames)) == ["second_format"]
+    items = epochs(read(frames))
     assert times_ms(items) == [1000 * at for at in (*range(5), *range(14, 25))]
     assert [item.msm_tags is None for item in items] == [True] * 5 + [False] * 11
     assert [at for at, item in enumerate(items) if item.lost[0]] == [0, 5]
@@ -182,7 +183,7 @@ def test_a_patchy_base_with_rawx_and_msm_gives_each_epoch_once():
     pairs = list(pairwise(epochs(items)))
     assert min(after.gpst_ns - before.gpst_ns for before, after in pairs) > 0.99e9
     assert sum((before.msm_tags is None) != (after.msm_tags is None) for before, after in pairs) <= 1
-    assert notices(items) == ["noisy_phase"]
+    assert notices(items) == ["second_format", "noisy_phase"]
 
 
 def test_rawx_silences_legacy_and_takes_the_stations_id():

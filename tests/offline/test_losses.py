@@ -11,7 +11,7 @@ from pyubx2 import GET, UBXMessage
 
 from formats import made
 from formats.made import START_NS, block, legacy, msm, rawx, sbf, ubx
-from formats.test_rinex_observations import SLOTS, epoch, gps, head, labelled, rinex2
+from formats.test_rinex_observations import SLOTS, epoch, gps, head, labelled, rinex2, row
 from made_up import DATE, epoch_bytes
 from phasemend.cli.main import main
 from phasemend.formats.rtcm.base import BaseDescription, base_frames
@@ -68,7 +68,7 @@ def test_a_rinex_header_is_carried_over(run, version):
 
 @pytest.mark.parametrize("typed", ["1.8 0 0", "1,8000        0,0000        0,0000", "        1.8000"])
 def test_a_typed_height_is_understood(run, typed):
-    text, _ = run(head(labelled(typed, "ANTENNA: DELTA H/E/N")) + epoch(0, gps()))
+    text, _ = run(head(f"{typed}\tANTENNA: DELTA H/E/N\0\n") + epoch(0, gps()))
     assert values(text, "ANTENNA: DELTA H/E/N") == [["1.8000", "0.0000", "0.0000"]]
 
 
@@ -97,6 +97,15 @@ def test_another_station_gets_an_event_record_and_leaves_the_header_alone(run, s
     assert values(text, "ANT # / TYPE") == [["42", "LEIAR25.R4", "LEIT"], ["OTHER"]]
     assert values(text, "APPROX POSITION XYZ")[1] == ["0.0000", "6378140.0000", "0.0000"]
     assert "first station" in said
+
+
+@pytest.mark.parametrize("station_id", [0, 9])
+def test_the_next_station_inherits_nothing(run, station_id):
+    other = made.split(base_frames(BaseDescription(station_id=station_id, position_ecef_m=(0, 6_378_140.0, 0))))[0]
+    data = msm() + base_frames(ON_THE_EQUATOR) + msm(at_ms=10_000) + base_frames(ON_THE_EQUATOR) + other
+    text, _ = run(data + msm(at_ms=20_000, station_id=station_id), *MAY)
+    assert values(text, "ANT # / TYPE") == [["LEIAR25.R4", "LEIT"], []]
+    assert [line[0] for line in values(text, "ANTENNA: DELTA H/E/N")] == ["2.0000", "0.0000"]
 
 
 def test_settings_count_before_the_input(run):
@@ -167,6 +176,25 @@ def test_what_rinex_cannot_hold_is_named(run):
     _, said = run(data + base_frames(replace(ON_THE_EQUATOR, glonass_biases_m=(1, 1, 1, 1))), *MAY)
     for loss in ("left out: Galileo #26", "that of R05 is left out", "RTCM 1004 aren't", "no place for RTCM 1230"):
         assert said.count(loss) == 1
+
+
+@pytest.mark.parametrize(
+    ("second", "loss"),
+    [
+        ((2e7 + 3e5, None, -1500), "a code too far from its satellite's other values doesn't fit MSM"),
+        ((2e7, None, -1400), "a Doppler too far from its satellite's other values doesn't fit MSM"),
+        ((8e7, None, -1500), "the ranges of G07 pass 255 ms"),
+    ],
+)
+def test_what_msm_cannot_hold_is_named_once(run, second, loss):
+    rows = row("G07", 2e7, None, -1500, *second)
+    data = head(types=["G    6 C1C L1C D1C C1L L1L D1L"]) + epoch(0, rows) + epoch(1, rows)
+    assert (run(data, output="out")[1].count(loss), run(data)[1].count(loss)) == (1, 0)
+
+
+def test_msm_made_from_another_format_claims_nothing_about_the_clock(run):
+    [message] = made.parsed(run(rawx(0, block()), output="out")[0])
+    assert (message.DF411, message.DF412) == (2, 3)
 
 
 def test_what_a_ublox_loses_is_named_once(run):

@@ -23,7 +23,6 @@ from phasemend.formats.ubx.decoder import UbxDecoder
 from phasemend.gnss.ephemeris import Ephemeris
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
-from phasemend.gnss.signals import LIGHT_MPS, satellite_name
 
 if TYPE_CHECKING:
     from phasemend.formats.rinex.observations import ObservationDecoder
@@ -32,7 +31,6 @@ DECODERS: tuple[type[Decoder], ...] = (RtcmDecoder, UbxDecoder, SbfDecoder, Nova
 
 _HEAD_SIZE = 256  # holds RINEX's first line, even as UTF-16
 _PATIENCE_SIZE = 20_000  # more than the longest frame
-_MAX_CODE_M = 0.255 * LIGHT_MPS  # DF397
 
 
 class Reader:
@@ -144,14 +142,10 @@ class Reader:
             elif epoch := self._picker.admit(decoder.NAME, item):
                 self._context.observed = True
                 items += epoch, *self._repeater.due(epoch)
-                if epoch.msm_tags is None and (epoch.code_m > _MAX_CODE_M).any():
-                    items += self._too_far(epoch)
             else:
                 self.counts.dropped_messages += 1
-
-    def _too_far(self, epoch: Epoch) -> list[Item]:
-        names = ", ".join(map(satellite_name, sorted(set((epoch.key[epoch.code_m > _MAX_CODE_M] >> 5).tolist()))))
-        return self._context.once("range_too_long", f"the ranges of {names} pass 255 ms, so MSM marks them invalid")
+                message = f"of two sets of observations, {self._picker.name} is used and {decoder.NAME} left out"
+                items += self._context.note("second_format", message)
 
     def _try_rinex(self) -> list[Item]:
         if self._rinex or self._framed_by or not rinex.looks_like_rinex(self._start):

@@ -90,7 +90,7 @@ def repair(job: Job) -> None:
             near_gpst_ns=noon_gpst_ns(job.date),
         )
         if job.writes_rinex:
-            pipeline.reader.keep_annotations()
+            pipeline.prepare_for_rinex()
         tally = Tally(pipeline.status, job.base)
         _write_products(job, _outputs(job.source, source, pipeline, terminal, tally), pipeline, tally, terminal)
         if state and (failure := state.save(pipeline.calibration())):

@@ -12,6 +12,7 @@ from phasemend.formats.annotations import TIME_MARK, Mark, Setup
 from phasemend.formats.errors import FormatError
 from phasemend.formats.items import Relay
 from phasemend.formats.rinex.writer import ObservationWriter, encode_mark
+from phasemend.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES
 from phasemend.formats.rtcm.frames import message_number, payload_of
 from phasemend.formats.rtcm.headers import OBSERVATION_MESSAGES
 from phasemend.formats.rtcm.station import SETUP_MESSAGES, decode_setup
@@ -44,7 +45,8 @@ class RinexSink(Sink):
         self._set_position_ecef_m = set_position_ecef_m
         self._writer = ObservationWriter()
         self._setups = Setups(given_setup(base or BaseOptions()))
-        self._station_id: int | None = None
+        self._station_id: int | None = None  # of the latest epoch
+        self._described_id: int | None = None
         self._unwritten_numbers: set[int] = set()
         self._body = spool()
         self._held: tuple[int, bytes] = 0, b""  # the latest epoch: a receiver reports a pulse only after it
@@ -63,10 +65,11 @@ class RinexSink(Sink):
             self._add(output)
         elif isinstance(output, Relay):
             if (number := message_number(output.frame)) in SETUP_MESSAGES:
-                self._setups.state(decode_setup(number, payload_of(output.frame)))
+                self._take_setup(number, payload_of(output.frame))
             elif number:
                 self._unwritten_numbers.add(number)
         elif output.code == STATION_CHANGED:
+            self._setups.forget_fresh()
             self._setups.change_station()
 
     def finish(self) -> None:
@@ -87,11 +90,21 @@ class RinexSink(Sink):
         self._file.write(self._held[1])
         self._tell_losses()
 
+    def _take_setup(self, number: int, payload: bytes) -> None:
+        self._describe(int.from_bytes(payload[1:3]) & 0xFFF)
+        self._setups.state(decode_setup(number, payload))
+
+    def _describe(self, station_id: int) -> None:
+        if self._described_id not in (None, station_id) and self._station_id not in (None, station_id):
+            self._setups.forget_fresh()
+        self._described_id = station_id
+
     def _take_epoch(self, epoch: Epoch) -> None:
         if not len(epoch.key):
             return
         if epoch.msm_tags is not None:
             if self._station_id not in (None, epoch.station_id):
+                self._describe(epoch.station_id)
                 self._setups.change_station()
             self._station_id = epoch.station_id
         self._add(self._setups.before_record())
@@ -138,9 +151,13 @@ class RinexSink(Sink):
             message = "the RINEX header describes the first station; an event record marks each change"
             self._notify(Notice("rinex_stations", message))
         observations = self._unwritten_numbers & OBSERVATION_MESSAGES.keys()
+        if self._unwritten_numbers & EPHEMERIS_MESSAGES.keys():
+            message = "the input's ephemerides aren't written, since a RINEX observation file has no place for them"
+            self._notify(Notice("rinex_left_out", message, warning=False))
+        others = self._unwritten_numbers - observations - EPHEMERIS_MESSAGES.keys()
         for numbers, message, warning in (
             (observations, "the legacy or MSM1-3 observations of RTCM {} aren't written to RINEX", True),
-            (self._unwritten_numbers - observations, "a RINEX observation file has no place for RTCM {}", False),
+            (others, "a RINEX observation file has no place for RTCM {}", False),
         ):
             if numbers:
                 self._notify(Notice("rinex_left_out", message.format(", ".join(map(str, sorted(numbers)))), warning))

@@ -35,6 +35,10 @@ class Setups:
     def state(self, setup: Setup) -> None:
         self._fresh = (self._fresh or Setup()).updated(setup)
 
+    def forget_fresh(self) -> None:
+        """What has been stated since the last epoch is not the next epoch's station's."""
+        self._fresh = None
+
     def change_station(self) -> None:
         self._new_station = self._begun
 

@@ -36,11 +36,11 @@ _MAX_M = 1e8  # F14.4
 
 def kept_line(line: str) -> HeaderLine | None:
     """None if it describes the file's layout, which the output doesn't share."""
-    line = line.rstrip()
+    line = line.replace("\0", " ").rstrip()  # a typed line may have its label in any column
     label = next((label for label in _KEPT if line.endswith(label)), None)
-    if label is None or len(text := line.removesuffix(label)) < 40:
+    if label is None:
         return None
-    return text[:60].rstrip(), COMMENT_LABEL if label in _CREDITS else label
+    return line.removesuffix(label)[:60].rstrip(), COMMENT_LABEL if label in _CREDITS else label
 
 
 def read_setup(lines: Iterable[HeaderLine]) -> Setup:

@@ -273,6 +273,7 @@ typedef struct {
     const bool *half_unknown;
     int64_t station_id;
     int64_t msm;
+    int *unfit; /* for code, phase and rate: the last row whose value doesn't fit, or -1 */
 } Source;
 
 typedef struct {
@@ -300,6 +301,14 @@ static bool fits(double offset, Fine fine) {
 /* Appends `offset`, in steps of the rough field, or 'invalid' if it doesn't fit. */
 static void put_fine(Writer *writer, double offset, Fine fine) {
     put(writer, fine.bits, fits(offset, fine) ? llrint(offset * fine.per_rough) : 1 << (fine.bits - 1));
+}
+
+/* A cell's `value` less `rough`, in steps of the rough field. `unfit` takes the row if the value is lost. */
+static void put_cell(Writer *writer, double value, double rough, Fine fine, int row, int *unfit) {
+    if (isfinite(value) && !fits(value - rough, fine)) {
+        *unfit = row;
+    }
+    put_fine(writer, value - rough, fine);
 }
 
 /* One satellite's values, in steps of the rough field that they must share. */
@@ -471,10 +480,11 @@ static void put_cells(Writer *out, const Source *source, const Layout *layout, c
     int first = part->first;
     int end = part->end;
     for (int row = first; row < end; row++) {
-        put_fine(out, source->code_m[row] / ROUGH_M - owners[row - first]->rough, layout->code);
+        put_cell(out, source->code_m[row] / ROUGH_M, owners[row - first]->rough, layout->code, row, &source->unfit[0]);
     }
     for (int row = first; row < end; row++) {
-        put_fine(out, source->phase_m[row] / ROUGH_M - owners[row - first]->rough, layout->phase);
+        put_cell(out, source->phase_m[row] / ROUGH_M, owners[row - first]->rough, layout->phase, row,
+                 &source->unfit[1]);
     }
     for (int row = first; row < end; row++) {
         put(out, layout->lock_bits, lock_indicator(source->lock_ms[row], layout->lock_bits));
@@ -487,7 +497,7 @@ static void put_cells(Writer *out, const Source *source, const Layout *layout, c
     }
     if (layout->rate.bits) {
         for (int row = first; row < end; row++) {
-            put_fine(out, source->rate_mps[row] - owners[row - first]->rough_mps, layout->rate);
+            put_cell(out, source->rate_mps[row], owners[row - first]->rough_mps, layout->rate, row, &source->unfit[2]);
         }
     }
 }
@@ -549,7 +559,8 @@ static uint8_t *write_epoch(uint8_t *out, const Source *source, int count) {
 
 /* pack(key, channel, code_m, ...): an epoch's columns as whole frames; see _msm.pyi. */
 KERNEL(pack) {
-    Source source = {.key = take_ints(call, ANY_LENGTH)};
+    int unfit[] = {-1, -1, -1};
+    Source source = {.key = take_ints(call, ANY_LENGTH), .unfit = unfit};
     Py_ssize_t count = call->length;
     source.channel = take_ints(call, count);
     source.code_m = take_floats(call, count);
@@ -587,7 +598,7 @@ KERNEL(pack) {
     uint8_t *end = count ? write_epoch(buffer, &source, count) : write_frame(buffer, &source, &empty);
     PyObject *frames = PyBytes_FromStringAndSize((char *)buffer, end - buffer);
     PyMem_Free(buffer);
-    return frames;
+    return Py_BuildValue("N(iii)", frames, unfit[0], unfit[1], unfit[2]);
 }
 
 MODULE(_msm, EXPORT(count_cells), EXPORT(unpack), EXPORT(pack))

@@ -21,5 +21,8 @@ def pack(
     msm: int,
     empty_system: int,
     /,
-) -> bytes:
-    """Whole frames. `tags` and `fields` go by system. With no rows, one empty message of `empty_system`."""
+) -> tuple[bytes, tuple[int, int, int]]:
+    """Whole frames; and for code, phase and rate, a row whose value didn't fit, or -1.
+
+    `tags` and `fields` go by system. With no rows, one empty message of `empty_system`.
+    """

@@ -8,11 +8,13 @@ from phasemend.formats.rtcm import _msm
 from phasemend.formats.rtcm.frames import frame_of, frame_size, payload_of
 from phasemend.formats.rtcm.headers import Header, tags_of
 from phasemend.gnss.epoch import Epoch
-from phasemend.gnss.signals import System
+from phasemend.gnss.notice import Notice
+from phasemend.gnss.signals import LIGHT_MPS, System, satellite_name, signal_code
 from phasemend.gnss.time import LATEST_LEAP_SECONDS, MS_NS, leap_seconds
 
-_STEERING_UNKNOWN = 2 << 6  # DF411, in its place among the header fields
+_CLOCK_UNKNOWN = 2 << 6 | 3 << 4  # DF411 and DF412, in their places among the header fields
 _MORE_BYTE, _MORE_MASK = 6, 0b10  # DF393
+_MAX_CODE_M = 0.255 * LIGHT_MPS  # DF397
 
 
 def encode_epoch(epoch: Epoch, msm: Literal[4, 7] = 7) -> bytes:
@@ -20,13 +22,18 @@ def encode_epoch(epoch: Epoch, msm: Literal[4, 7] = 7) -> bytes:
 
     Without `lock_ms`, every lock time is 0.
     """
+    return encode_checked(epoch, msm)[0]
+
+
+def encode_checked(epoch: Epoch, msm: Literal[4, 7] = 7) -> tuple[bytes, list[Notice]]:
+    """As `encode_epoch`, with a notice for each kind of value that didn't fit."""
     leap_s = leap_seconds(epoch.gpst_ns) if epoch.week_known else LATEST_LEAP_SECONDS
     tags = tags_of((epoch.gpst_ns + MS_NS // 2) // MS_NS, leap_s)
-    fields = [_STEERING_UNKNOWN] * len(System)
+    fields = [_CLOCK_UNKNOWN] * len(System)
     received: tuple[Header, ...] = epoch.msm_tags if isinstance(epoch.msm_tags, tuple) else ()
     for header in reversed(received):
         tags[header.system], fields[header.system] = header.tag, header.fields
-    data = _msm.pack(
+    data, unfit = _msm.pack(
         epoch.key,
         epoch.channel,
         epoch.code_m,
@@ -41,7 +48,21 @@ def encode_epoch(epoch: Epoch, msm: Literal[4, 7] = 7) -> bytes:
         msm,
         received[0].system if received else System.GPS,
     )
-    return _left_open(data) if received and received[-1].msm < 4 else data
+    if received and received[-1].msm < 4:
+        data = _left_open(data)
+    return data, [_unfit(epoch, kind, row) for kind, row in enumerate(unfit) if row >= 0] if max(unfit) >= 0 else []
+
+
+def _unfit(epoch: Epoch, kind: int, row: int) -> Notice:
+    if kind < 2 and (far := epoch.code_m > _MAX_CODE_M)[row]:
+        names = ", ".join(map(satellite_name, sorted(set((epoch.key[far] >> 5).tolist()))))
+        return Notice("range_too_long", f"the ranges of {names} pass 255 ms, so MSM marks them invalid")
+    key, name = int(epoch.key[row]), ("code", "phase", "Doppler")[kind]
+    message = (
+        f"a {name} too far from its satellite's other values doesn't fit MSM and is marked invalid, first for "
+        f"{satellite_name(key >> 5)} {signal_code(key)}"
+    )
+    return Notice(f"{name.lower()}_unfit", message, warning=name != "Doppler")
 
 
 def _left_open(data: bytes) -> bytes:
