@@ -78,10 +78,10 @@ class SerialSource(TcpClientSource):
         self._connection = await _open(self.url)
 
     async def read(self) -> bytes:
-        try:
-            return await super().read()
-        except OSError:
-            raise LinkError("the port was unplugged, or another program is reading it") from None
+        with suppress(OSError):
+            if data := await super().read():  # a port has no end, but some releases of serialx give one
+                return data
+        raise LinkError("the port was unplugged, or another program is reading it")
 
 
 class SerialOutput(TcpClientOutput):
