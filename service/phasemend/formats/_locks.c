@@ -69,6 +69,45 @@ KERNEL(update) {
     Py_RETURN_NONE;
 }
 
+/* strangers(reach_ms, key, low_ms, high_ms, old_key, old_low_ms, old_high_ms): of the signals that were in lock in the
+ * old epoch, how many are here, and the keys of those whose lock time has neither run on nor begun within `reach_ms`.
+ * Both epochs are in key order. */
+KERNEL(strangers) {
+    int64_t reach_ms = take_int(call);
+    const int64_t *key = take_ints(call, ANY_LENGTH);
+    Py_ssize_t count = call->length;
+    const int64_t *low_ms = take_ints(call, count);
+    const int64_t *high_ms = take_ints(call, count);
+    const int64_t *old_key = take_ints(call, ANY_LENGTH);
+    Py_ssize_t old_count = call->length;
+    const int64_t *old_low_ms = take_ints(call, old_count);
+    const int64_t *old_high_ms = take_ints(call, old_count);
+    if (call->failed) {
+        return NULL;
+    }
+
+    PyObject *keys = PyList_New(0);
+    Py_ssize_t common = 0;
+    for (Py_ssize_t row = 0, old = 0; keys && row < count; row++) {
+        while (old < old_count && old_key[old] < key[row]) {
+            old++;
+        }
+        if (old == old_count || old_key[old] != key[row] || old_low_ms[old] <= 0) {
+            continue;
+        }
+        common++;
+        int64_t least_ms = low_ms[row] - reach_ms;
+        if (least_ms > 0 && (high_ms[row] <= old_low_ms[old] || least_ms > old_high_ms[old])) {
+            PyObject *number = PyLong_FromLongLong(key[row]);
+            if (!number || PyList_Append(keys, number) < 0) {
+                Py_CLEAR(keys);
+            }
+            Py_XDECREF(number);
+        }
+    }
+    return keys ? Py_BuildValue("nN", common, keys) : NULL;
+}
+
 static const ExportedInt LAYOUT[] = {EXPORT_WIDTH(LOCK_COLUMNS, Lock), END_OF_INTS};
 
-MODULE_WITH_INTS(_locks, LAYOUT, EXPORT(update))
+MODULE_WITH_INTS(_locks, LAYOUT, EXPORT(update), EXPORT(strangers))

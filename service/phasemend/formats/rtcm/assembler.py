@@ -40,6 +40,7 @@ class Assembler:
         self._retimed: set[int] = set()  # systems, until each next has signals in an epoch
         self._messages: list[Timed] = []
         self._cell_count = 0
+        self._signals, self._wavelength_m = b"", np.empty(0)  # of the last epoch
         self._day_ms = -1  # of the open epoch, or else the one released last
         self._leap_s = 0
         self._numbers: Counter[int] = Counter()  # that epoch's messages, late ones included
@@ -97,28 +98,34 @@ class Assembler:
         ints, floats, flags = self._unpack(b"".join(one.frame for one in messages), self._cell_count)
         self._messages, self._cell_count = [], 0
         first = not self._released
-        self._released[self._day_ms] = ints[_rows.KEY]
+        key, channel, phase_m = ints[_rows.KEY], ints[_rows.CHANNEL], floats[_rows.PHASE]
+        low_ms, high_ms = ints[_rows.LOCK_LOW_MS], ints[_rows.LOCK_HIGH_MS]
+        self._released[self._day_ms] = key
         if len(self._released) > _REMEMBERED_EPOCHS:
             del self._released[next(iter(self._released))]
 
         gpst_ns = self._place(messages)
-        key, channel, phase_m = ints[_rows.KEY], ints[_rows.CHANNEL], floats[_rows.PHASE]
         items: list[Item] = []
-        lost = self._locks.lost(gpst_ns, key, phase_m, ints[_rows.LOCK_LOW_MS], ints[_rows.LOCK_HIGH_MS])
-        upset = not first and 2 * np.count_nonzero(lost) > np.count_nonzero(np.isfinite(phase_m))
-        if self._handover.seen(self._day_ms, key, ints[_rows.LOCK_LOW_MS], ints[_rows.LOCK_HIGH_MS]):
+        lost = self._locks.lost(gpst_ns, key, phase_m, low_ms, high_ms)
+        losses = 0 if first else np.count_nonzero(lost)
+        upset = losses > 0 and 2 * losses > np.count_nonzero(np.isfinite(phase_m))
+        if self._handover.seen(self._day_ms, key, low_ms, high_ms):
             items.append(NewStation("the lock times are another receiver's"))
         elif upset and self._wary:
             items.append(NewStation("the station's position moved as its locks broke"))
         self._locks_held, self._wary = self._locks_held and not upset, False
-        retimed = tuple(system for system in sorted(self._retimed) if (key >> 11 == system).any())
-        self._retimed.difference_update(retimed)
+        retimed: tuple[int, ...] = ()
+        if self._retimed:
+            retimed = tuple(system for system in sorted(self._retimed) if (key >> 11 == system).any())
+            self._retimed.difference_update(retimed)
+        if (signals := key.tobytes() + channel.tobytes()) != self._signals:  # seldom
+            self._signals, self._wavelength_m = signals, wavelengths_m(key, channel)
         epoch = Epoch(
             gpst_ns=gpst_ns,
             week_known=self._context.calendar.week_known,
             key=key,
             channel=channel,
-            wavelength_m=wavelengths_m(key, channel),
+            wavelength_m=self._wavelength_m,
             code_m=floats[_rows.CODE],
             phase_m=phase_m,
             rate_mps=floats[_rows.RATE],

@@ -1,7 +1,6 @@
 """Tells from lock times that another receiver has taken over, since its first 1005 may be many epochs away."""
 
-import numpy as np
-
+from phasemend.formats import _locks
 from phasemend.formats.rtcm.headers import apart_ms
 from phasemend.gnss.epoch import Ints
 
@@ -21,12 +20,5 @@ class Handover:
         before, self._before = self._before, (day_ms, key, low_ms, high_ms)
         if before is None or not 0 < (gap_ms := apart_ms(day_ms, before[0])) <= _MAX_GAP_MS:
             return False
-        _, old_key, old_low_ms, old_high_ms = before
-        rows = old_key.searchsorted(key).clip(max=len(old_key) - 1)
-        old_low_ms, old_high_ms = old_low_ms[rows], old_high_ms[rows]
-        common = (old_key[rows] == key) & (old_low_ms > 0)
-        least_ms = low_ms - (gap_ms + _SLACK_MS)
-        alien = common & (least_ms > 0) & ((high_ms <= old_low_ms) | (least_ms > old_high_ms))
-        if 2 * np.count_nonzero(alien) <= np.count_nonzero(common):
-            return False
-        return len(set((key[alien] >> 5).tolist())) >= _MIN_SATELLITES
+        common, strange = _locks.strangers(gap_ms + _SLACK_MS, key, low_ms, high_ms, *before[1:])
+        return 2 * len(strange) > common and len({one >> 5 for one in strange}) >= _MIN_SATELLITES

@@ -51,15 +51,17 @@ class TagOffsets:
     def add(self, header: Header, frame: bytes) -> list[Timed]:
         """The messages whose time is now settled."""
         self._follow_leap()
-        day_ms, settled = self.day_ms(header), []
+        message, settled = self._timed(header, frame), []
+        day_ms = message.day_ms
         if not self.run and day_ms == self._latest_ms and header.number not in self._latest_numbers:
-            return [self._timed(header, frame)]  # a straggler
+            return [message]  # a straggler
         if any(one.header.system == header.system and one.day_ms != day_ms for one in self.run):
             if self._paces[header.system].has(day_ms):
-                return [self._timed(header, frame)]  # a late copy
+                return [message]  # a late copy
             settled = self.end(next_ms=day_ms)
             self._follow_leap()
-        self.run.append(self._timed(header, frame))
+            message = self._timed(header, frame)  # its system's offset may have changed
+        self.run.append(message)
         if not header.more or len(self.run) >= _MAX_RUN:
             settled += self.end(cleared=not header.more)
         return settled
