@@ -17,7 +17,9 @@ from phasemend.formats.rtcm.decoder import RtcmDecoder
 from phasemend.formats.rtcm.encoder import encode_epoch
 from phasemend.formats.rtcm.ephemerides import encode_ephemeris
 from phasemend.formats.sbf.decoder import SbfDecoder
+from phasemend.formats.sbp.decoder import SbpDecoder
 from phasemend.formats.ubx.decoder import UbxDecoder
+from phasemend.formats.unicore.decoder import UnicoreDecoder
 from phasemend.gnss.notice import Notice
 from phasemend.pipeline import Mended, Pipeline
 from phasemend.streams.errors import LinkError
@@ -26,11 +28,18 @@ from phasemend.streams.ntrip_request import parse_request
 from phasemend.streams.sourcetable import format_table, parse_table
 from phasemend.streams.transports import parse_url
 
+
+def crc32_sealed(frame):
+    return frame[:-4] + (crc32(frame[:-4], 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "little")
+
+
 SEALS = {
     RtcmDecoder: lambda frame: frame[:-3] + crc24q(frame[:-3]).to_bytes(3),
     UbxDecoder: lambda frame: frame[:-2] + fletcher8(frame[2:-2]).to_bytes(2),
     SbfDecoder: lambda frame: frame[:2] + crc_hqx(frame[4:], 0).to_bytes(2, "little") + frame[4:],
-    NovatelDecoder: lambda frame: frame[:-4] + (crc32(frame[:-4], 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "little"),
+    NovatelDecoder: crc32_sealed,
+    UnicoreDecoder: crc32_sealed,
+    SbpDecoder: lambda frame: frame[:-2] + crc_hqx(frame[1:-2], 0).to_bytes(2, "little"),
 }
 assert set(SEALS) == set(DECODERS), "every format needs a way to put its checksum right"
 TRUSTING = [type("Trusting", (kind,), {"is_intact": staticmethod(bool), "kind": kind}) for kind in DECODERS]

@@ -106,6 +106,17 @@ def novatel(number, body, gpst_ns=START_NS, *, kind=0, time_status=180):
     return frame + body + (crc32(frame + body, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "little")
 
 
+def unicore(number, body, gpst_ns=START_NS, *, scale=0, time_status=160):
+    week, week_ms = divmod(gpst_ns // MS_NS, 604_800_000)
+    frame = struct.pack("<3sxHHBBHI8x", b"\xaa\x44\xb5", number, len(body), scale, time_status, week, week_ms)
+    return frame + body + (crc32(frame + body, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4, "little")
+
+
+def sbp(number, payload, *, sender=7):
+    covered = struct.pack("<HHB", number, sender, len(payload)) + payload
+    return b"U" + covered + crc_hqx(covered, 0).to_bytes(2, "little")
+
+
 def reader(near_gpst_ns=START_NS, host_gpst_ns=None, **options):
     return Reader(InputOptions(**options), near_gpst_ns=near_gpst_ns, host_gpst_ns=host_gpst_ns)
 

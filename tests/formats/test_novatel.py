@@ -52,6 +52,9 @@ def log():
 
 def test_rangecmp_reads_as_the_explorer_fork_read_it():
     theirs = epochs(read(recording("vendors/novatel-oem7.obs.gz"), None))
+    for epoch in theirs:  # the fork leaves the quarter cycles in
+        for name, cycles in (("G012S", -0.25), ("R012P", 0.25)):
+            epoch.phase_m[:] += cycles * epoch.wavelength_m * (epoch.key & ~(63 << 5) == key(name))
     # I05's phase is too large for RINEX.
     assert assert_same_observations(epochs(log()), theirs, but=[key("I055A")]) > 5600
 
@@ -133,6 +136,15 @@ def test_both_logs_and_both_antennas_give_one_epoch():
 def test_signals_that_msm_cannot_name_are_left_out():
     items = read(ranges(0, signal(), signal(1, 6, 40), signal(2, 0, 183), signal(7, 19, 5), signal(prn=0)))
     assert (len(epochs(items)[0].key), notices(items)) == (1, ["unknown_signal"])
+    assert items[0].message.endswith(": GLONASS 3Q, GPS satellites beyond its numbers, L-band, QZSS 1Z")
+
+
+def test_marktime_is_kept_for_rinex_on_gps_time():
+    source = reader()
+    source.keep_annotations()
+    body = struct.pack("<i4dI", START_NS // WEEK_NS, week_s(START_NS) + 0.25, 1e-6, 0, -18, 0)
+    mark, notice = source.feed(novatel(231, body) + novatel(616, body, time_status=20))
+    assert (mark.gpst_ns - START_NS, notice.code) == (249_999_000, "untimed_mark")
 
 
 def test_an_unknown_time_has_no_week():
@@ -143,12 +155,12 @@ def test_a_log_shorter_than_its_count_is_said():
     assert notices(read(novatel(43, (2).to_bytes(4, "little") + signal()))) == ["malformed_message"]
 
 
-def test_rangecmp4_alone_is_named_with_what_to_log():
+def test_rangecmp5_alone_is_named_with_what_to_log():
     source = reader()
-    [notice] = source.feed(novatel(2050, bytes(20))) + source.flush()
+    [notice] = source.feed(novatel(2537, bytes(20))) + source.flush()
     assert notice.warning
-    assert "not decoded: RANGECMP4. The ones to log are RANGEB or RANGECMPB" in notice.message
-    with pytest.raises(FormatError, match="without RANGE or RANGECMP"):
+    assert "not decoded: RANGECMP5. The ones to log are RANGEB, RANGECMPB" in notice.message
+    with pytest.raises(FormatError, match="RANGECMP5, which is not read"):
         source.check_format()
 
 

@@ -1,5 +1,6 @@
 """Framing, format detection and the choice between two sources."""
 
+import struct
 from itertools import pairwise
 from random import Random
 
@@ -47,6 +48,10 @@ def assert_cuts_do_not_matter(data, seed):
         "static-m8p/base.ubx.gz",
         "vendors/septentrio.sbf.gz",
         "vendors/novatel-oem7.nov.gz",
+        "vendors/unicore-rangecmp.nov.gz",
+        "vendors/um980-obsvm.unc.gz",
+        "vendors/oem7-rangecmp4.nov.gz",
+        "vendors/piksi-roundtrip.sbp.gz",
         "drone-l1/rover.obs.gz",
     ],
 )
@@ -58,6 +63,20 @@ def numbered(number, tail):
     return frame_of((number << 4).to_bytes(2) + tail)
 
 
+# The frame, the log and a count that fits 88 bytes.
+COUNTED_LOGS = [(made.novatel, 43, 2), (made.novatel, 140, 3), (made.unicore, 12, 2), (made.unicore, 138, 3)]
+COUNTED_LOGS += [(made.novatel, 1273, 22), (made.novatel, 2050, 88)]
+
+
+def counted(log, records, at_ms):
+    frame, number, count = log
+    return frame(number, count.to_bytes(4, "little") + records, made.START_NS + at_ms * 10**6)
+
+
+def sbp_part(at_ms, sequence, records):
+    return made.sbp(0x4A, struct.pack("<IiHB", at_ms, 0, 2300, sequence) + records)
+
+
 FRAGMENTS = st.one_of(
     st.binary(max_size=30),
     st.sampled_from([b"\xd3\x00", b"\xb5", b"\xb5\x62\x02\x15", NMEA, msm()[:20], legacy(), rawx(0, block())]),
@@ -67,7 +86,11 @@ FRAGMENTS = st.one_of(
     st.builds(rawx, st.integers(0, 999), st.binary(min_size=32, max_size=32)),
     st.builds(ubx, st.sampled_from([b"\x02\x15", b"\x02\x13"]), st.binary(max_size=48)),
     st.builds(made.sbf, st.sampled_from([4027, 4000, 5922, 4002, 4004, 4026, 5891, 4109]), st.binary(max_size=150)),
-    st.builds(made.novatel, st.sampled_from([43, 140, 41, 723, 1309, 2050]), st.binary(max_size=200)),
+    st.builds(made.novatel, st.sampled_from([43, 140, 41, 71, 231, 723, 1047, 1309, 2050]), st.binary(max_size=240)),
+    st.builds(counted, st.sampled_from(COUNTED_LOGS), st.binary(min_size=88, max_size=88), st.integers(0, 3)),
+    st.builds(made.unicore, st.sampled_from([12, 138, 106, 107, 108, 109, 110]), st.binary(max_size=240)),
+    st.builds(made.sbp, st.sampled_from([0x48, 0x4A, 0x89, 0x8A, 0x8B, 0x8D, 0x101]), st.binary(max_size=160)),
+    st.builds(sbp_part, st.integers(0, 3), st.integers(0, 0x33), st.binary(min_size=34, max_size=34)),
 )
 
 
@@ -192,7 +215,7 @@ def test_rawx_silences_legacy_and_takes_the_stations_id():
     assert (made.relayed(items), epochs(items)[0].station_id) == ([position], 42)
 
 
-@pytest.mark.parametrize("setting", [{"epoch_timeout_s": 0}, {"ublox_max_cpstdev": 16}])
+@pytest.mark.parametrize("setting", [{"epoch_timeout_s": 0}, {"ublox_max_cpstdev": 16}, {"range_maker": "acme"}])
 def test_a_bad_option_is_named(setting):
     with pytest.raises(ValueError, match=next(iter(setting))):
         InputOptions(**setting)

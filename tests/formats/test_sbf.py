@@ -176,7 +176,8 @@ def test_signals_are_named_and_other_antennas_left_out():
     items = read(meas_epoch(0, *satellites, flags=1 << 6))
     [result] = epochs(items)
     names = "R251C", "R252C", "E026B", "S411C", "J011E", "J015Q", "C482I", "C487D", "C481P"
-    assert (result.key.tolist(), notices(items)) == ([key(name) for name in names], ["unknown_signal"])
+    assert result.key.tolist() == [key(name) for name in names]
+    assert notices(items) == ["unknown_signal", "second_antenna", "no_glonass_slot"]
     assert items[0].message.endswith(": GLONASS 3Q")
     assert result.channel[:2].tolist() == [6, 6]
     assert result.rate_mps[[1, 5, 7]] == pytest.approx([result.rate_mps[0], 95.1468364, result.rate_mps[6]])
@@ -275,5 +276,8 @@ def test_meas3_alone_is_named_with_what_to_enable():
 
 def test_other_blocks_beside_meas_epoch_are_no_warning():
     said = [item for item in read(recording(LOG), None) if isinstance(item, Notice)]
-    assert {(notice.code, notice.warning) for notice in said} == {("skipped_messages", False)}
+    assert {(notice.code, notice.warning) for notice in said} == {
+        ("skipped_messages", False),
+        ("no_glonass_slot", False),
+    }
     assert sum(notice.message.count("PVTGeodetic") for notice in said) == 1

@@ -126,10 +126,21 @@ _FIRST_LEAP_YEAR_NS = -5 * DAY_NS  # 1980-01-01
 _PLAUSIBLE_AGE_NS = 30 * DAY_NS
 # IS-GPS-200 20.3.3.3.1.3: the upper bound of each URA index.
 _URA_BOUNDS_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24, 48, 96, 192, 384, 768, 1536, 3072, 6144)
+# Galileo OS SIS ICD 5.1.12: the first index of each run of SISA values, its value and the step.
+SISA_RUNS = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
+_NO_SISA = 255
 
 
 def ura_index(accuracy_m: float) -> int:
     return bisect_left(_URA_BOUNDS_M, accuracy_m)
+
+
+def sisa_index(accuracy_m: float) -> int:
+    if not 0 <= accuracy_m <= 6:
+        return _NO_SISA
+    return next(
+        first + round((accuracy_m - low_m) / step_m) for first, low_m, step_m in SISA_RUNS if accuracy_m >= low_m
+    )
 
 
 def week_start_ns(system: int, week: int, calendar: Calendar) -> int:

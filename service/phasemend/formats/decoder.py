@@ -90,6 +90,12 @@ class Context:
         message = f"{source} signals that MSM has no number for are left out: {', '.join(new)}"
         return [Notice("unknown_signal", message)] if new else []
 
+    def no_glonass_slot(self) -> list[Item]:
+        return self.note("no_glonass_slot", "a GLONASS satellite is left out until its slot is known")
+
+    def second_antenna(self) -> list[Item]:
+        return self.once("second_antenna", "the observations of the second antenna are left out")
+
     def found(self, *ephemerides: Ephemeris | None) -> list[Item]:
         """As items, noting any GLONASS channel."""
         for ephemeris in ephemerides:

@@ -18,8 +18,10 @@ from phasemend.formats.options import InputOptions
 from phasemend.formats.rtcm.decoder import RtcmDecoder
 from phasemend.formats.rtcm.repeater import EphemerisRepeater
 from phasemend.formats.sbf.decoder import SbfDecoder
+from phasemend.formats.sbp.decoder import SbpDecoder
 from phasemend.formats.sources import SourcePicker
 from phasemend.formats.ubx.decoder import UbxDecoder
+from phasemend.formats.unicore.decoder import UnicoreDecoder
 from phasemend.gnss.ephemeris import Ephemeris
 from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.notice import Notice
@@ -27,7 +29,7 @@ from phasemend.gnss.notice import Notice
 if TYPE_CHECKING:
     from phasemend.formats.rinex.observations import ObservationDecoder
 
-DECODERS: tuple[type[Decoder], ...] = (RtcmDecoder, UbxDecoder, SbfDecoder, NovatelDecoder)
+DECODERS: tuple[type[Decoder], ...] = (RtcmDecoder, UbxDecoder, SbfDecoder, NovatelDecoder, UnicoreDecoder, SbpDecoder)
 
 _HEAD_SIZE = 256  # holds RINEX's first line, even as UTF-16
 _PATIENCE_SIZE = 20_000  # more than the longest frame

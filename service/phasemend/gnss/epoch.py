@@ -31,4 +31,4 @@ class Epoch:
     station_id: int = 0
     msm_tags: object = None  # the RTCM decoder's own record of time tags and header fields, for the encoder
     lock_ms: Ints | None = None  # our own lock time, on a mended epoch
-    retimed: tuple[int, ...] = ()  # the systems whose time tags are read differently from this epoch on
+    retimed: tuple[int, ...] = ()  # the systems whose time tags or phases are read differently from this epoch on

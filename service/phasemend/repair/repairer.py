@@ -136,7 +136,7 @@ class Repairer:
         keys = tracks.open.nonzero()[0]
         keys = keys[np.isin(keys >> 11, epoch.retimed)]
         tracks.close(keys)
-        return self._breaks(epoch, np.isin(epoch.key, keys), "time_jump", "its system's time tags jumped")
+        return self._breaks(epoch, np.isin(epoch.key, keys), "time_jump", "its system's time tags or alignment changed")
 
     @staticmethod
     def _breaks(epoch: Epoch, rows: Flags, cause: Cause, reason: str) -> list[Event]:

@@ -25,6 +25,10 @@ MEANINGS = {
         "on."
     ),
     "ublox_beidou_geo_half_cycle": "Add half a cycle to u-blox phase from BeiDou GEO satellites.",
+    "range_maker": (
+        "Whose satellite and signal numbers RANGE and RANGECMP are read with: novatel, unicore, bynav or comnav. With "
+        "auto, the stream tells."
+    ),
     # [output]
     "msm": "The MSM to send, 7 or 4. MSM4 is smaller, but is coarser and has no Doppler and no GLONASS channel.",
     "withhold_unresolved": (

@@ -1,1 +1,1 @@
-"""NovAtel OEM4 to OEM7 binary logs: RANGE and RANGECMP observations, and ephemerides."""
+"""NovAtel binary logs, and those of Unicore, Bynav and ComNav in the same frame: observations and ephemerides."""

@@ -6,23 +6,26 @@ from binascii import crc32
 from phasemend.formats.calendar import stated_time
 from phasemend.formats.decoder import Context, Decoder
 from phasemend.formats.items import Item
-from phasemend.formats.novatel.ephemerides import EPHEMERIS_LOGS, EphemerisLogs
+from phasemend.formats.measured import EpochMaker
+from phasemend.formats.novatel.ephemerides import EphemerisLogs, is_ephemeris
+from phasemend.formats.novatel.makers import MAKERS
+from phasemend.formats.novatel.marks import MARK_LOGS, read_mark
+from phasemend.formats.novatel.packed import PackedDecoder
 from phasemend.formats.novatel.ranges import RANGE, RANGECMP, RangeDecoder
 from phasemend.formats.skipped import SkippedMessages
 from phasemend.gnss.time import MS_NS, WEEK_NS
 
 _HEAD = struct.Struct("<3xBHB6xBHI8x")  # header length, message ID, message type, time status, week, milliseconds
-_CRC_SIZE = 4
-_MAX_BODY_SIZE = 16_384  # a RANGE of 325 signals, the most that it can hold, takes 14,304
+CRC_SIZE = 4
+MAX_BODY_SIZE = 16_384  # a RANGE of 325 signals, the most that it can hold, takes 14,304
 _ALL_ONES = 0xFFFFFFFF
 _RESPONSE, _SECOND_ANTENNA = 0x80, 0x01  # in the message type
 _TIME_UNKNOWN = 20
-_NAMES = {
-    631: "RANGEGPSL1",
-    1273: "RANGECMP2",
-    1734: "RANGECMP3",
-    2050: "RANGECMP4",
-    2537: "RANGECMP5",
+_RANGES = {43: RANGE, 140: RANGECMP}
+_PACKED_VERSIONS = {1273: 2, 2050: 4}
+_UNREAD = {631: "RANGEGPSL1", 1734: "RANGECMP3", 2537: "RANGECMP5"}
+_NAMES = _UNREAD | {
+    71: "GALEPHEM or IRNEPHEM",
     722: "GLORAWSTRING",
     792: "GLORAWEPHEM",
     1124: "GALFNAVRAWEPHEMERIS",
@@ -37,28 +40,30 @@ _NAMES = {
     42: "BESTPOS",
 }
 _ENABLE = (
-    "RANGEB or RANGECMPB for observations, and RAWEPHEMB, GLOEPHEMERISB, GALINAVEPHEMERISB, BDSEPHEMERISB and "
-    "QZSSRAWEPHEMB for ephemerides"
+    "RANGEB, RANGECMPB, RANGECMP2B or RANGECMP4B for observations, and RAWEPHEMB, GLOEPHEMERISB, GALINAVEPHEMERISB, "
+    "BDSEPHEMERISB and QZSSRAWEPHEMB for ephemerides"
 )
 
 
 class NovatelDecoder(Decoder):
     NAME = "NovAtel binary"
-    OBSERVATIONS = "RANGE, RANGECMP"
+    OBSERVATIONS = "RANGE, RANGECMP, RANGECMP2, RANGECMP4"
     SYNC = b"\xaa\x44\x12"
     HEADER_SIZE = 10
-    ADVICE = f"NovAtel binary without RANGE or RANGECMP (RANGECMP2 and later are not decoded); log {_ENABLE}"
+    ADVICE = f"NovAtel binary without a log of ranges that is read; log {_ENABLE}"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._ranges = RangeDecoder(context)
+        epochs = EpochMaker(context, "RANGE")
+        self._ranges = RangeDecoder(context, epochs, MAKERS.get(context.options.range_maker))
+        self._packed = PackedDecoder(context, epochs)
         self._ephemerides = EphemerisLogs(context.calendar)
         self._skipped = SkippedMessages(self, "NovAtel logs", _NAMES, f"The ones to log are {_ENABLE}")
 
     @staticmethod
     def frame_size(header: bytes) -> int:
         body_size = header[8] | header[9] << 8
-        return header[3] + body_size + _CRC_SIZE if header[3] >= _HEAD.size and body_size <= _MAX_BODY_SIZE else 0
+        return header[3] + body_size + CRC_SIZE if header[3] >= _HEAD.size and body_size <= MAX_BODY_SIZE else 0
 
     @staticmethod
     def is_intact(frame: bytes) -> bool:
@@ -75,16 +80,23 @@ class NovatelDecoder(Decoder):
 
     def _decode(self, frame: bytes) -> list[Item]:
         header_size, number, kind, time_status, week, week_ms = _HEAD.unpack_from(frame)
-        if kind & _RESPONSE or week_ms * MS_NS > WEEK_NS:
+        if kind & _RESPONSE:
             return []
-        body = frame[header_size:-_CRC_SIZE]
+        if week_ms * MS_NS > WEEK_NS:
+            return self.context.malformed("a NovAtel log has an impossible time")
+        body = frame[header_size:-CRC_SIZE]
         gpst_ns = stated_time(0 if time_status == _TIME_UNKNOWN else week, week_ms * MS_NS)
-        if number in (RANGE, RANGECMP):
+        if number in _RANGES or number in _PACKED_VERSIONS:
             if kind & _SECOND_ANTENNA:
-                return self.context.once("second_antenna", "the observations of the second antenna are left out")
+                return self.context.second_antenna()
             self.usable = True
-            return self._ranges.decode(number, body, gpst_ns)
-        if number in EPHEMERIS_LOGS:
+            if number in _RANGES:
+                return self._ranges.decode(_RANGES[number], body, gpst_ns)
+            return self._packed.decode(_PACKED_VERSIONS[number], body, gpst_ns)
+        if number in MARK_LOGS:
+            return read_mark(self.context, body, time_known=time_status != _TIME_UNKNOWN)
+        if is_ephemeris(number, body):
             return self.context.found(*self._ephemerides.decode(number, body, gpst_ns))
+        self.unread = _UNREAD.get(number, self.unread)
         self._skipped.add(number)
         return []

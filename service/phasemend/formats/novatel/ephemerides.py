@@ -1,15 +1,14 @@
-"""NovAtel's ephemeris logs, decoded or as raw subframes. Layouts follow the OEM7 Commands and Logs manual."""
+"""The ephemeris logs of NovAtel and its imitators, decoded or as raw subframes. NovAtel's follow the OEM7 manual."""
 
 from math import sqrt
 
 from phasemend.formats import broadcast, decoded
 from phasemend.formats.calendar import LAST_WEEK, Calendar
 from phasemend.formats.navigation import NavigationDecoder
-from phasemend.formats.novatel.ranges import SYSTEMS
 from phasemend.formats.structs import Record
 from phasemend.gnss.ephemeris import Ephemeris
 from phasemend.gnss.signals import System
-from phasemend.gnss.time import DAY_NS, SECOND_NS, WEEK_NS, nearest
+from phasemend.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS, WEEK_NS, nearest
 
 _HARMONICS = "cuc_rad,cus_rad,crc_m,crs_m,cic_rad,cis_rad"
 _CLOCK = "af0_s,af1_sps,af2_sps2"
@@ -18,6 +17,13 @@ _LNAV = (
     f"toe_s,a_m,delta_n_radps,m0_rad,eccentricity,omega_rad,{_HARMONICS}:d "
     f"i0_rad,idot_radps,omega0_rad,omega_dot_radps:d iodc:I toc_s,group_delay_s,{_CLOCK}:d 12 variance_m2:d"
 )
+_COMNAV = Record(
+    "2 received,health,svid:B 5 iodc,accuracy_index,toe_week:H iode:I 4 toe_s,toc_s,af2_sps2,af1_sps,af0_s,m0_rad:d "
+    "delta_n_radps,eccentricity,sqrt_a_sqrtm,omega0_rad,i0_rad,omega_rad,omega_dot_radps,idot_radps:d "
+    f"{_HARMONICS},group_delay_s,group_delay2_s:d"
+)
+_COMNAV_LOG = 71  # one ID for GPSEPHEM, BD2EPHEM and others, which the PRN tells apart
+_COMNAV_PRNS = {System.GPS: range(1, 33), System.QZSS: range(131, 141), System.BEIDOU: range(141, 204)}
 _GALILEO = (
     "iode:H accuracy_index:B 1 toe_s,toc_s:I m0_rad,delta_n_radps,eccentricity,sqrt_a_sqrtm,i0_rad,idot_radps:d "
     f"omega0_rad,omega_rad,omega_dot_radps,{_HARMONICS},{_CLOCK},group_delay_s:d"
@@ -39,6 +45,7 @@ _GLONASS = (
 _DECODED = {
     7: (System.GPS, [Record(_LNAV)]),  # GPSEPHEM
     723: (System.GLONASS, [Record(_GLONASS)]),  # GLOEPHEMERIS
+    1047: (System.BEIDOU, [Record(_LNAV.replace("group_delay_s", "group_delay_s,group_delay2_s"))]),  # Unicore's
     1122: (  # GALEPHEMERIS: F/NAV and I/NAV share an orbit
         System.GALILEO,
         [
@@ -54,7 +61,7 @@ _DECODED = {
         [Record(f"svid:I e5b_hs,e5b_dvs:B 2 e1_hs,e1_dvs:B 2 {_GALILEO} group_delay2_s:d")],
     ),
     1310: (System.GALILEO, [Record(f"svid:I e5a_hs,e5a_dvs:B 2 {_GALILEO}")]),  # GALFNAVEPHEMERIS
-    1336: (System.QZSS, [Record(f"{_LNAV} long_fit:B")]),  # QZSSEPHEMERIS
+    1336: (System.QZSS, [Record(_LNAV)]),  # QZSSEPHEMERIS
     1696: (System.BEIDOU, [Record(_BEIDOU)]),  # BDSEPHEMERIS
 }
 # Log ID: the system, where the PRN is, and where each subframe starts.
@@ -64,14 +71,30 @@ _RAW = {
     1330: (System.QZSS, 0, [8]),  # QZSSRAWSUBFRAME
     1331: (System.QZSS, 0, [12, 42, 72]),  # QZSSRAWEPHEM
 }
-EPHEMERIS_LOGS = frozenset(_DECODED | _RAW)
+# Each maker starts a system's PRNs at one of these, and the count follows.
+_FIRST_PRNS = {
+    System.GPS: ((1,), 32),
+    System.GLONASS: ((38,), 32),
+    System.GALILEO: ((1, 71), 36),
+    System.BEIDOU: ((1, 161), 63),
+    System.QZSS: ((1, 33, 131, 193), 10),
+}
+_LONG_FIT_AT = 224  # QZSSEPHEMERIS has this byte after the fields of GPSEPHEM
+_GEOSYNCHRONOUS_M = 4e7
 _SUBFRAME_SIZE = 30
 _GLONASS_BAD_STATUS = 4
 
 
+def is_ephemeris(number: int, body: bytes) -> bool:
+    """Of a kind that is read."""
+    if number == _COMNAV_LOG and (values := _COMNAV.read(body)):
+        return any(values["svid"] in prns for prns in _COMNAV_PRNS.values())
+    return number in _DECODED or number in _RAW
+
+
 def _satellite(system: System, prn: float) -> int | None:
-    slot = int(prn) - SYSTEMS[system][0]
-    return system << 6 | slot if 0 <= slot < 63 else None
+    firsts, count = _FIRST_PRNS[system]
+    return next((system << 6 | int(prn) - first for first in firsts if 0 <= prn - first < count), None)
 
 
 class EphemerisLogs:
@@ -86,16 +109,35 @@ class EphemerisLogs:
             if satellite is None or len(body) < starts[-1] + _SUBFRAME_SIZE:
                 return []
             return [self._navigation.lnav(satellite, int.from_bytes(body[at : at + _SUBFRAME_SIZE])) for at in starts]
+        if number == _COMNAV_LOG:
+            return [self._comnav(values)] if (values := _COMNAV.read(body)) else []
         system, records = _DECODED[number]
-        return [self._decoded(system, values, gpst_ns) for record in records if (values := record.read(body))]
+        fit = {"long_fit": body[_LONG_FIT_AT]} if system == System.QZSS and len(body) > _LONG_FIT_AT else {}
+        return [self._decoded(system, values | fit, gpst_ns) for record in records if (values := record.read(body))]
+
+    def _comnav(self, values: dict[str, float]) -> Ephemeris | None:
+        prn = int(values["svid"])
+        system = next(system for system, prns in _COMNAV_PRNS.items() if prn in prns)
+        if not values["received"] or not _is_timed(values):
+            return None
+        if system != System.BEIDOU:
+            del values["group_delay2_s"]
+        start_ns = broadcast.week_start_ns(system, int(values["toe_week"]), self._calendar)
+        return self._kepler(system << 6 | prn - _COMNAV_PRNS[system].start, values, start_ns)
+
+    def _kepler(self, satellite: int, values: dict[str, float], week_start_ns: int) -> Ephemeris | None:
+        toe_ns = int(values["toe_s"]) * SECOND_NS
+        return decoded.kepler(satellite, values, self._calendar.reference_time(week_start_ns, toe_ns) - toe_ns)
 
     def _decoded(self, system: System, values: dict[str, float], gpst_ns: int) -> Ephemeris | None:
+        if system == System.GPS and values["a_m"] > _GEOSYNCHRONOUS_M:  # Unicore sends QZSS in this log too
+            system = System.QZSS
         satellite = _satellite(system, values["svid"])
         if satellite is None or not values.get("received", True) or values.get("toe_week", 0) > LAST_WEEK:
             return None
         if system == System.GLONASS:
             return _glonass(satellite, values)
-        if values.get("iode_again", values["iode"]) != values["iode"] or not 0 <= values["toe_s"] < WEEK_NS / SECOND_NS:
+        if values.get("iode_again", values["iode"]) != values["iode"] or not _is_timed(values):
             return None
         toe_ns = int(values["toe_s"]) * SECOND_NS
         if system == System.GALILEO:  # these logs state no week
@@ -104,7 +146,7 @@ class EphemerisLogs:
                 if gpst_ns >= WEEK_NS
                 else None
             )
-        if system == System.BEIDOU:
+        if "accuracy_m" in values:  # BDSEPHEMERIS, the only one that counts BeiDou's own weeks
             values["accuracy_index"] = broadcast.ura_index(values["accuracy_m"])
             start_ns = broadcast.week_start_ns(system, int(values["toe_week"]), self._calendar)
         else:
@@ -112,8 +154,12 @@ class EphemerisLogs:
             values["sqrt_a_sqrtm"] = sqrt(max(values["a_m"], 0))
             # A seventh bit is the almanac's verdict, for which RTCM has no room of its own.
             values["health"] = int(values["health"]) & 63 or 63 * (values["health"] > 0)
-            start_ns = int(values["toe_week"]) * WEEK_NS
-        return decoded.kepler(satellite, values, self._calendar.reference_time(start_ns, toe_ns) - toe_ns)
+            start_ns = int(values["toe_week"]) * WEEK_NS + BEIDOU_BEHIND_GPS_NS * (system == System.BEIDOU)
+        return self._kepler(satellite, values, start_ns)
+
+
+def _is_timed(values: dict[str, float]) -> bool:
+    return values.get("toe_week", 0) <= LAST_WEEK and 0 <= values["toe_s"] < WEEK_NS / SECOND_NS
 
 
 def _glonass(satellite: int, values: dict[str, float]) -> Ephemeris | None:

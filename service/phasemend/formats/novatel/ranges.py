@@ -1,5 +1,6 @@
-"""RANGE and RANGECMP as epochs."""
+"""The logs with a fixed record for each signal: RANGE, RANGECMP, and Unicore's OBSVM and OBSVMCMP."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,51 +9,16 @@ from numpy.typing import NDArray
 from phasemend.formats import _rows
 from phasemend.formats.decoder import Context
 from phasemend.formats.items import Item
-from phasemend.formats.locks import LockWatch
-from phasemend.formats.rows import empty_rows, receiver_epoch
-from phasemend.gnss.epoch import Floats, Ints
-from phasemend.gnss.signals import NO_CHANNEL, System, key_of, wavelengths_m
+from phasemend.formats.measured import EpochMaker, Measured, keys_of
+from phasemend.formats.novatel.makers import NOVATEL, Maker, imitator, signal
+from phasemend.formats.structs import array_type
+from phasemend.gnss.epoch import Flags, Floats, Ints
+from phasemend.gnss.notice import Notice
+from phasemend.gnss.signals import KEY_COUNT, NO_CHANNEL, System, wavelengths_m
 
-RANGE, RANGECMP = 43, 140
-# In the order of the tracking status's system field: the first PRN, and RINEX codes by signal type.
-SYSTEMS = {
-    System.GPS: (1, {0: "1C", 5: "2P", 9: "2W", 14: "5Q", 16: "1L", 17: "2S"}),
-    System.GLONASS: (38, {0: "1C", 1: "2C", 5: "2P"}),
-    System.SBAS: (120, {0: "1C", 6: "5I"}),
-    System.GALILEO: (1, {2: "1C", 6: "6B", 7: "6C", 12: "5Q", 17: "7Q", 20: "8Q"}),
-    System.BEIDOU: (1, {0: "2I", 1: "7I", 2: "6I", 4: "2I", 5: "7I", 6: "6I", 7: "1P", 9: "5P", 11: "7D"}),
-    System.QZSS: (193, {0: "1C", 14: "5Q", 16: "1L", 17: "2S", 27: "6L"}),
-    System.NAVIC: (1, {0: "5A"}),
-}
-_LAST_SBAS_PRN = 158  # QZSS L1S comes as SBAS 183 and up
 _PHASE_LOCK, _PARITY_KNOWN, _CODE_LOCK, _HALF_CYCLE_ADDED = 1 << 10, 1 << 11, 1 << 12, 1 << 28
 _ADR_WRAP_CYCLES = 8_388_608
 _MAX_LOCK_STEPS = (1 << 21) - 1  # of 1/32 s
-
-
-def _record(size: int, **fields: tuple[str, int]) -> np.dtype[np.void]:
-    formats, offsets = zip(*fields.values(), strict=True)
-    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
-
-
-_RECORDS = {
-    RANGE: _record(
-        44, prn=("<u2", 0), frequency=("<u2", 2), code=("<f8", 4), adr=("<f8", 16), doppler=("<f4", 28),
-        cn0=("<f4", 32), lock=("<f4", 36), status=("<u4", 40),
-    ),
-    RANGECMP: _record(24, status=("<u4", 0), doppler_code=("<i8", 4), adr=("<i4", 12), rest=("<i8", 16)),
-}  # fmt: skip
-
-
-def _tables() -> tuple[Ints, Ints]:
-    first_keys, first_prns = np.full((8, 32), -1), np.zeros(8, np.int64)
-    for number, (system, (first_prn, codes)) in enumerate(SYSTEMS.items()):
-        first_keys[number, list(codes)] = [key_of(system << 6, code) for code in codes.values()]
-        first_prns[number] = first_prn
-    return first_keys, first_prns
-
-
-_FIRST_KEYS, _FIRST_PRNS = _tables()
 
 
 class _Columns(NamedTuple):
@@ -66,11 +32,17 @@ class _Columns(NamedTuple):
 def _plain(records: NDArray[Any]) -> _Columns:
     with np.errstate(invalid="ignore"):  # a signalling NaN
         values = np.array([records[name] for name in ("code", "adr", "doppler", "cn0", "lock")], np.float64)
-    values[~np.isfinite(values)] = np.nan
+        values[~(np.abs(values) < 1e15)] = np.nan
     # Weeks of lock are beyond any gap, and would pass the limit of the lock column.
     low_ms = np.where(values[4] >= 0, np.minimum(values[4], 1e6) * 1000, _rows.NO_LOCK_TIME).astype(np.int64)
     prn, frequency = records["prn"].astype(np.int64), records["frequency"].astype(np.int64)
     return _Columns(prn, frequency, low_ms, low_ms + 1, values[:4])
+
+
+def _obsvm(records: NDArray[Any]) -> _Columns:
+    columns = _plain(records)
+    columns.values[3] /= 100
+    return columns
 
 
 def _compressed(records: NDArray[Any]) -> _Columns:
@@ -83,51 +55,66 @@ def _compressed(records: NDArray[Any]) -> _Columns:
     return _Columns(rest >> 8 & 255, rest >> 42 & 63, low_ms, high_ms, values)
 
 
+class Layout(NamedTuple):
+    record: np.dtype[np.void]
+    read: Callable[[NDArray[Any]], _Columns]
+
+
+RANGE = Layout(array_type("prn,frequency:H code:d 4 adr:d 4 doppler,cn0,lock:f status:I"), _plain)
+OBSVM = Layout(array_type("frequency,prn:H code,adr:d 4 doppler:f cn0:H 2 lock:f status:I"), _obsvm)
+RANGECMP = Layout(array_type("status:I doppler_code:q adr:i rest:q"), _compressed)  # and OBSVMCMP
+
+
 class RangeDecoder:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._locks = LockWatch()
-        self._gpst_ns = -1
+    def __init__(self, context: Context, epochs: EpochMaker, maker: Maker | None) -> None:
+        """With no `maker`, the numbers are NovAtel's until the records show an imitator."""
+        self._context, self._epochs, self._maker = context, epochs, maker
+        self._states_channels = False
+        self._half_added = np.zeros(KEY_COUNT + 1, np.bool_)  # the last is for signals without a key
 
-    def decode(self, number: int, body: bytes, gpst_ns: int) -> list[Item]:
-        context, record, count = self._context, _RECORDS[number], int.from_bytes(body[:4], "little")
-        if len(body) < 4 + count * record.itemsize:
-            return context.malformed("a NovAtel RANGE or RANGECMP log is shorter than its count announces")
-        if gpst_ns == self._gpst_ns:  # both logs are enabled
-            context.counts.dropped_messages += 1
+    def decode(self, layout: Layout, body: bytes, gpst_ns: int) -> list[Item]:
+        count = int.from_bytes(body[:4], "little")
+        if len(body) < 4 + count * layout.record.itemsize:
+            return self._context.malformed("a log of ranges is shorter than its count announces")
+        records = np.frombuffer(body, layout.record, count, 4)
+        records = records[records["status"] & (_PHASE_LOCK | _CODE_LOCK) != 0]
+        columns, status = layout.read(records), records["status"].astype(np.int64)
+        items = [] if self._maker else self._recognise(status, columns)
+        maker = self._maker or NOVATEL
+        numbers = (status >> 16 & 7).tolist(), (status >> 21 & 31).tolist(), columns.prn.tolist()
+        signals = [signal(maker, *one) for one in zip(*numbers, strict=True)]
+        key = keys_of(signals)
+
+        code_m, phase_cycles = columns.values[:2]
+        phase_cycles *= -1
+        if layout is RANGECMP:  # any GLONASS channel is near enough to count the wraps
+            wraps = np.round((code_m / wavelengths_m(key, np.zeros_like(key)) - phase_cycles) / _ADR_WRAP_CYCLES)
+            phase_cycles += wraps * _ADR_WRAP_CYCLES
+        code_m[status & _CODE_LOCK == 0] = phase_cycles[status & _PHASE_LOCK == 0] = np.nan
+        half_added = status & _HALF_CYCLE_ADDED != 0
+        if maker is not NOVATEL:
+            self._break_at_changes(key, half_added, columns)
+            half_added = np.zeros_like(half_added)
+        channel = self._channels(key, columns.frequency)
+        measured = Measured(signals, channel, *columns[2:], status & _PARITY_KNOWN == 0, half_added)
+        return items + self._epochs.make(gpst_ns, measured, aligned=maker.aligned)
+
+    def _recognise(self, status: Ints, columns: _Columns) -> list[Item]:
+        self._maker = imitator(status, columns.prn, columns.frequency)
+        if self._maker is None:
             return []
-        self._gpst_ns = gpst_ns
-        records = np.frombuffer(body, record, count, 4)
-        columns, status = (_plain if number == RANGE else _compressed)(records), records["status"].astype(np.int64)
+        message = f"the ranges are read as {self._maker.name}'s; if another firm made the receiver, set range_maker"
+        return [Notice("range_maker", message, warning=False)]
 
-        first_key, slot = _FIRST_KEYS[status >> 16 & 7, status >> 21 & 31], columns.prn - _FIRST_PRNS[status >> 16 & 7]
-        named = (first_key >= 0) & ((first_key >> 11 != System.SBAS) | (columns.prn <= _LAST_SBAS_PRN))
-        tracked = status & (_PHASE_LOCK | _CODE_LOCK) != 0
-        rows = np.flatnonzero(named & tracked & (slot >= 0) & (slot < 64))
-        key, first = np.unique((first_key | slot << 5)[rows], return_index=True)
-        rows = rows[first]
-
-        status = status[rows]
-        ints, floats, flags = empty_rows(len(rows))
-        floats[[_rows.CODE, _rows.PHASE, _rows.RATE, _rows.CN0]] = columns.values.take(rows, 1)
-        channel = self._channels(key, columns.frequency[rows])
-        floats[_rows.PHASE] *= -1
-        if number == RANGECMP:
-            wraps = np.round(
-                (floats[_rows.CODE] / wavelengths_m(key, channel) - floats[_rows.PHASE]) / _ADR_WRAP_CYCLES
-            )
-            floats[_rows.PHASE] += wraps * _ADR_WRAP_CYCLES
-        floats[_rows.CODE, status & _CODE_LOCK == 0] = floats[_rows.PHASE, status & _PHASE_LOCK == 0] = np.nan
-        ints[_rows.KEY], ints[_rows.CHANNEL] = key, channel
-        ints[_rows.LOCK_LOW_MS], ints[_rows.LOCK_HIGH_MS] = columns.lock_low_ms[rows], columns.lock_high_ms[rows]
-        flags[_rows.HALF_UNKNOWN] = status & _PARITY_KNOWN == 0
-        flags[_rows.HALF_APPLIED] = status & _HALF_CYCLE_ADDED != 0
-        epoch = receiver_epoch(context, self._locks, gpst_ns, ints, floats, flags)
-        items = context.unknown_signals("RANGE", ["some"]) if (tracked & ~named).any() else []
-        return [*items, epoch]
+    def _break_at_changes(self, key: Ints, half_added: Flags, columns: _Columns) -> None:
+        """An imitator's half cycle has no confirmed sign, so a change of it counts as a loss of lock."""
+        changed = half_added != self._half_added[key]
+        self._half_added[key] = half_added
+        columns.lock_low_ms[changed], columns.lock_high_ms[changed] = 0, 0
 
     def _channels(self, key: Ints, frequency: Ints) -> Ints:
-        # Older firmware leaves the field zero, which is also channel -7, so there an ephemeris has the last word.
-        known = self._context.channel_of_slot[key >> 5 & 63]
-        channel = np.where((frequency == 0) & (known != NO_CHANNEL), known, frequency - 7)
-        return np.where((key >> 11 == System.GLONASS) & (channel <= 6), channel, NO_CHANNEL)
+        """ComNav and older firmware leave the field zero. That is also channel -7, but only where others are stated."""
+        glonass = key >> 11 == System.GLONASS
+        self._states_channels |= bool(frequency[glonass].any())
+        zero_holds = self._states_channels & (self._context.channel_of_slot[key >> 5 & 63] == NO_CHANNEL)
+        return np.where(glonass & (frequency < 14) & ((frequency > 0) | zero_holds), frequency - 7, NO_CHANNEL)

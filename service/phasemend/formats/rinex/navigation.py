@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from phasemend.formats.broadcast import ura_index
+from phasemend.formats.broadcast import sisa_index, ura_index
 from phasemend.formats.rinex import NAVIGATION_SYSTEMS
 from phasemend.formats.rinex.fields import END_LABEL, VERSION_LABEL, Version, calendar_ns, has_label, read_version
 from phasemend.formats.rinex.text import LineDecoder, error_at
@@ -15,9 +15,6 @@ _Record = list[tuple[int, str]]  # lines with their numbers
 
 _FIELD_CHARS = 19
 _RINEX4_MESSAGES = {"G": ["LNAV"], "J": ["LNAV"], "R": ["FDMA"], "E": ["INAV", "FNAV"], "C": ["D1", "D2"]}
-# Galileo OS SIS ICD 5.1.12: the first index of each run of SISA values, its value and the step.
-SISA_RUNS = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
-_NO_SISA = 255
 _FNAV_SOURCE = 0b10
 _MAX_TOE_FROM_TOC_NS = 7200 * SECOND_NS
 _GLONASS_GRID_NS = 900 * SECOND_NS
@@ -145,7 +142,7 @@ def _kepler(satellite: int, toc_ns: int, rows: list[list[float]]) -> KeplerEphem
         health=round(health),
         iode=round(iode),
         iodc=round(iodc_or_delay if lnav else fit_or_aodc if system == System.BEIDOU else iode),
-        accuracy_index=_sisa_index(accuracy_m) if system == System.GALILEO else ura_index(accuracy_m),
+        accuracy_index=sisa_index(accuracy_m) if system == System.GALILEO else ura_index(accuracy_m),
         af0_s=af0_s,
         af1_sps=af1_sps,
         af2_sps2=af2_sps2,
@@ -171,14 +168,6 @@ def _kepler(satellite: int, toc_ns: int, rows: list[list[float]]) -> KeplerEphem
         l2p_data_off=lnav and l2p_flag == 1,
         # GPS should give hours and QZSS a flag, but writers mix them up.
         long_fit=lnav and (fit_or_aodc == 1 or fit_or_aodc > (4 if system == System.GPS else 2)),
-    )
-
-
-def _sisa_index(accuracy_m: float) -> int:
-    if not 0 <= accuracy_m <= 6:
-        return _NO_SISA
-    return next(
-        first + round((accuracy_m - low_m) / step_m) for first, low_m, step_m in SISA_RUNS if accuracy_m >= low_m
     )
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from phasemend.formats.broadcast import SISA_RUNS
 from phasemend.formats.rinex.fields import END_LABEL, VERSION_LABEL
-from phasemend.formats.rinex.navigation import SISA_RUNS
 from phasemend.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from phasemend.gnss.signals import System, satellite_name
 from phasemend.gnss.time import (

@@ -96,6 +96,8 @@ typedef struct {
     int64_t *counters;
     Rows rows;
     unsigned long long unknown; /* a bit for each signal number that was left out */
+    bool other_antenna;
+    bool no_slot;
 } Work;
 
 static bool is_main_antenna(int type) {
@@ -142,12 +144,17 @@ static void index_extra(Work *work, Py_ssize_t size) {
 
 /* Adds a signal of the main antenna that has a code. `satellite` is negative if it has no number. */
 static void add_row(Work *work, const Signal *signal, int rx_channel, int64_t satellite, int64_t channel) {
-    if (satellite < 0 || !is_main_antenna(signal->type) || isnan(signal->code_m)) {
+    work->other_antenna |= !is_main_antenna(signal->type);
+    if (!is_main_antenna(signal->type) || isnan(signal->code_m)) {
         return;
     }
     int number = signal_number(signal->type, signal->obs_info);
     int64_t key = work->first_keys[number];
-    if (key < 0 || key >> SYSTEM_SHIFT != satellite >> SLOT_BITS) {
+    if (satellite < 0 && key >> SYSTEM_SHIFT == GLONASS) {
+        work->no_slot = true;
+        return;
+    }
+    if (satellite < 0 || key < 0 || key >> SYSTEM_SHIFT != satellite >> SLOT_BITS) {
         work->unknown |= 1ULL << number;
         return;
     }
@@ -230,6 +237,8 @@ KERNEL(unpack) {
     work.counters = take_ints(call, KEY_COUNT);
     work.rows = take_rows(call);
     work.unknown = 0;
+    work.other_antenna = false;
+    work.no_slot = false;
     if (call->failed) {
         return NULL;
     }
@@ -257,7 +266,7 @@ KERNEL(unpack) {
             at += size2;
         }
     }
-    return Py_BuildValue("nK", work.rows.count, work.unknown);
+    return Py_BuildValue("nKii", work.rows.count, work.unknown, work.other_antenna, work.no_slot);
 }
 
 MODULE(_meas, EXPORT(unpack))

@@ -11,9 +11,9 @@ def unpack(
     floats: Floats,
     flags: Flags,
     /,
-) -> tuple[int, int] | None:
+) -> tuple[int, int, int, int] | None:
     """Fills `empty_rows` from whole blocks, and at each row's key `counters` with CumLossCont or -1.
 
-    Returns how many rows, and a bit for each signal number that `first_keys` lacks. None if MeasEpoch is shorter than
-    it announces.
+    Returns how many rows; a bit for each signal number that was left out; and whether another antenna, and a GLONASS
+    satellite without a slot, were. None if MeasEpoch is shorter than it announces.
     """

@@ -88,11 +88,13 @@ class MeasurementDecoder:
         )
         if counts is None:
             return self._malformed()
-        count, unknown = counts
+        count, unknown, other_antenna, no_slot = counts
         epoch = receiver_epoch(
             context, self._locks, self._gpst_ns, ints[:, :count], floats[:, :count], flags[:, :count]
         )
         items = context.unknown_signals("MeasEpoch", signal_names(unknown)) if unknown else []
+        items += context.second_antenna() if other_antenna else []
+        items += context.no_glonass_slot() if no_slot else []
         if block[_COMMON_FLAGS_AT] >> _SCRAMBLING_BIT:
             message = "the receiver scrambles its measurements, since it lacks the permission for raw data"
             items += context.once("scrambled_measurements", message)

@@ -36,7 +36,7 @@ _SAME_CARRIER = {33: 6, 39: 26}
 
 def signal_names(bits: int) -> list[str]:
     """Of the signal numbers whose bits are set."""
-    return [_NOT_IN_MSM.get(number, f"SBF signal {number}") for number in range(64) if bits >> number & 1]
+    return [_NOT_IN_MSM.get(number, f"number {number}") for number in range(64) if bits >> number & 1]
 
 
 def _satellites() -> Ints:

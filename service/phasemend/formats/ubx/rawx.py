@@ -132,9 +132,7 @@ class RawxDecoder:
             if sig_id not in codes:
                 names.append(_UNNUMBERED.get((gnss_id, sig_id), f"{name} sigId {sig_id}"))
             elif system == System.GLONASS and sv_id == _NO_SLOT:
-                items += self._context.note(
-                    "no_glonass_slot", "a GLONASS satellite is left out until its slot is known"
-                )
+                items += self._context.no_glonass_slot()
             elif not 0 <= sv_id - (_FIRST_SBAS_PRN if system == System.SBAS else 1) < 64:
                 names.append(f"{name} svId {sv_id}")
         return items + self._context.unknown_signals("RXM-RAWX", names) if names else items
