@@ -62,3 +62,9 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "An internal error restarted the arcs of {{ $labels.stream }}; see the log"
+
+      - alert: PhasemendWorkerDied
+        expr: phasemend_worker_up == 0 or increase(phasemend_worker_restarts_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Worker {{ $labels.worker }} is down or was restarted; see the log"

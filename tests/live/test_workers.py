@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import signal
 import sys
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -27,6 +28,7 @@ from phasemend.streams.ntrip_client import fetch_table
 from phasemend.streams.options import LinkOptions
 from phasemend.streams.urls import caster_url
 from streams.loopback import HOST, PATIENCE_S, client, following, free_port, process, sending, server, soon, until
+from support import ROOT
 
 DATA = stream_bytes(25)
 SERVE = sys.executable, "-m", "phasemend", "serve", "--config", "settings.toml", "--workers", "2"
@@ -143,6 +145,8 @@ async def test_a_worker_that_dies_or_sticks_is_reported_and_restarted(repaired, 
         assert "its worker" in down["streams"]["B"]["advice"][0]["message"]
         assert [metrics["phasemend_worker_up", worker] for worker in "01"] == [1, 0]
         assert metrics["phasemend_healthy", "B"] == 0
+        alerts = (ROOT / "config" / "prometheus-alerts.yml").read_text()
+        assert set(re.findall(r"phasemend_worker\w+", alerts)) == {key[0] for key in metrics if "_worker" in key[0]}
         await until(lambda: seen.pids[1] != first_pid)
         assert any(fate in message for message in seen.messages)
         async with following(f"ntrip://{HOST}:{port}/B") as rover, client(port) as (_, base):
