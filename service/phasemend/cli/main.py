@@ -17,6 +17,8 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 def main(argv: list[str] | None = None) -> int:
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
+    # A stream touches a few pages of its largest table. As huge pages, they would double its memory.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     try:
         try:
             return _explained(sys.argv[1:] if argv is None else argv)
