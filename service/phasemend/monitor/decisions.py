@@ -18,8 +18,8 @@ _NEXT_STEPS = {
     "fits": f"The phase came back between two whole slips, as a reflection does, so a flag is right. {_ANTENNA}",
     "too long": "Raise max_gap_s, and with it the engine's outage count. Gaps of more than 30 s are seldom mended.",
     "frequency": "Enable RTCM 1020, or give --nav, so that each GLONASS channel is known.",
-    "time jumped|tags jumped": "Epochs are missing or out of order. Check the link, and that the baud rate carries "
-    "every message.",
+    "tags": "The receiver changed how it reports a system. If it recurs, look for newer firmware.",
+    "time jumped": "Epochs are missing or out of order. Check the link, and that the baud rate carries every message.",
     "station": "The source changed to another station. To avoid that, pick a fixed mount, not the nearest base.",
     "repair failed": "This is a defect in phasemend. Please report it, with the recording.",
     "many phases|model": "The phase doesn't move as the orbits predict. Check that motion is true of the antenna, and "

@@ -78,6 +78,7 @@ function showReport(report) {
   show(byId("recording"), recordingView(report));
   show(byId("settings"), settingsView(report.settings));
   show(byId("arrivals"), arrivalList(report.arrivals));
+  byId("arrivals").parentElement.hidden = !report.arrivals.length;  // RINEX has none
   show(byId("strengths"), strengthChart(report.strengths, "In dB-Hz, each signal's mean"));
   show(byId("tiles"), decisionTiles(report.decisions));
   show(byId("arcs"), arcsView(report.arcs));
