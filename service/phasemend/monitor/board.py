@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Protocol
 
 from phasemend.monitor.documents import Document, rounded
+from phasemend.monitor.metrics import exposition
 from phasemend.monitor.status import Status
 
 
@@ -39,6 +40,4 @@ class StatusBoard:
         return {"healthy": all(stream["healthy"] for stream in streams.values()), "streams": streams}
 
     async def metrics(self) -> bytes:
-        from phasemend.monitor.metrics import exposition  # prometheus_client is slow to import
-
         return await exposition(self._status)

@@ -179,7 +179,10 @@ class WorkerProcess:
             finally:
                 answer.cancel()
             self._exchange.take(self.number, answer.result())
-            self._set_trouble(None)
+            if not self.up.is_set():
+                message = f"worker {self.number} answers again"
+                self._notify(Notice("worker_answers", message, warning=False), worker=self.number)
+                self._set_trouble(None)
             await caller.rest(2 * _BEAT_S)
 
     def _set_trouble(self, trouble: str | None) -> None:

@@ -14,7 +14,7 @@ from phasemend.live.workers.plan import Share
 from phasemend.live.workers.process import WorkerProcess
 from phasemend.monitor.documents import Document
 from phasemend.monitor.merge import merge_documents, merge_metrics, supervisor_metrics
-from phasemend.settings.load import NavSettings, Settings, SourceSettings
+from phasemend.settings.load import Settings
 from phasemend.streams.errors import LinkError
 from phasemend.streams.tcp import allow_more_files
 
@@ -39,17 +39,15 @@ class Supervisor:
         """Returns once every worker has started. Raises UserError, having stopped the others."""
         allow_more_files()
         async with AsyncExitStack() as stack:
-            doors: list[OutputDoor] = []
-            table = Table(self._workers)
+            doors = list(self._doors())
             stack.push_async_callback(lambda: asyncio.gather(*(door.close() for door in doors)))
+            try:
+                for door in doors:
+                    await door.start()
+            except LinkError as error:
+                raise UserError(str(error)) from None
             for worker in self._workers:
-                for door in _doors(worker, table):
-                    doors.append(door)
-                    try:
-                        await door.start()
-                    except LinkError as error:
-                        raise UserError(str(error)) from None
-                    worker.share.caster_ports[door.url.host, door.url.port] = door.port
+                worker.share.caster_ports.update({(door.url.host, door.url.port): door.port for door in doors})
             stack.push_async_callback(lambda: asyncio.gather(*(worker.stop() for worker in self._workers)))
             for failure in await asyncio.gather(*(one.start() for one in self._workers), return_exceptions=True):
                 if failure:
@@ -96,13 +94,16 @@ class Supervisor:
         asked = [self._worker_of[name]] if name else self._workers
         return merge_documents(await asyncio.gather(*(one.show(document, name) for one in asked)), self.names)
 
-
-def _doors(worker: WorkerProcess, table: Table) -> Iterator[OutputDoor]:
-    streams = worker.share.settings.streams.values()
-    sources: list[SourceSettings | NavSettings] = [stream.source for stream in streams]
-    for source in sources + [nav for nav, _ in worker.share.feeds]:
-        if source.url.scheme.startswith("ntripc"):
-            yield SourceDoor(source.url, source.link, worker, table)
-    for output in (output for stream in streams for output in stream.outputs):
-        if output.url.scheme.startswith("ntripc"):
-            yield OutputDoor(output.url, output.link, worker, table)
+    def _doors(self) -> Iterator[OutputDoor]:
+        """In the order of the settings, which is that of the sourcetable."""
+        table = Table(self._workers)
+        for name, stream in self.settings.streams.items():
+            if (source := stream.source).url.scheme.startswith("ntripc"):
+                yield SourceDoor(source.url, source.link, self._worker_of[name], table)
+            for output in stream.outputs:
+                if output.url.scheme.startswith("ntripc"):
+                    yield OutputDoor(output.url, output.link, self._worker_of[name], table)
+        for worker in self._workers:
+            for nav, _ in worker.share.feeds:
+                if nav.url.scheme.startswith("ntripc"):
+                    yield SourceDoor(nav.url, nav.link, worker, table)
