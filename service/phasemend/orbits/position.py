@@ -7,13 +7,20 @@ from phasemend.orbits.sky import DOUBT, RANGE, TOWARD, TRUSTED_DOUBT_MPS, Sky, e
 
 _MIN_SATELLITES = 5
 _WORST_SCATTER_M = 100.0
+_USUAL_CN0_DBHZ = 40
+_CLOCKS = np.hstack([np.ones((7, 1)), np.eye(7)])  # by system: the common clock, then its own
+_RIDGE = np.diag([1e-9] * 4 + [1e-3] * 7)
 
 
 def locate(sky: Sky, epoch: Epoch, start_ecef_m: Floats | None, clock_m: float) -> tuple[Floats, float] | None:
     """The position and the clock offset, or None if the codes don't agree on one."""
     rows = np.flatnonzero(np.isfinite(epoch.code_m))
-    satellites, first = np.unique(epoch.key[rows] >> 5, return_index=True)
-    code_m, cn0_dbhz = epoch.code_m[rows[first]], np.nan_to_num(epoch.cn0_dbhz[rows[first]], nan=40)
+    owners = epoch.key[rows] >> 5
+    first = np.ones(len(rows), np.bool_)
+    first[1:] = owners[1:] != owners[:-1]
+    satellites, rows = owners[first], rows[first]
+    code_m, cn0_dbhz = epoch.code_m[rows], epoch.cn0_dbhz[rows]
+    cn0_dbhz[np.isnan(cn0_dbhz)] = _USUAL_CN0_DBHZ
     position_m = np.zeros(3) if start_ecef_m is None else start_ecef_m
     views = empty_views()
     for _ in range(8):
@@ -33,12 +40,11 @@ def locate(sky: Sky, epoch: Epoch, start_ecef_m: Floats | None, clock_m: float) 
 
 def _solve(toward: Floats, system: np.ndarray, misfit_m: Floats, weight: Floats) -> tuple[Floats, float]:
     """Least squares with Cauchy weights. Each system has its own clock, loosely tied to the common one."""
-    design = np.hstack([-toward, np.ones((len(system), 1)), system[:, None] == np.arange(7)])
-    ridge = np.diag([1e-9] * 4 + [1e-3] * 7)
-    weight = robust = weight / weight.mean()
+    design = np.concatenate([-toward, _CLOCKS[system]], axis=1)
+    weight = robust = weight / (weight.sum() / len(weight))
     for _ in range(12):
         weighted = design.T * robust
-        step_m = np.linalg.solve(weighted @ design + ridge * robust.mean(), weighted @ misfit_m)
+        step_m = np.linalg.solve(weighted @ design + _RIDGE * (robust.sum() / len(robust)), weighted @ misfit_m)
         error_m = np.abs(misfit_m - design @ step_m)
         ranked_m = np.sort(error_m)
         scatter_m = float(ranked_m[(len(error_m) + 4) // 2])

@@ -29,7 +29,7 @@ def encode_checked(epoch: Epoch, msm: Literal[4, 7] = 7) -> tuple[bytes, list[No
     """As `encode_epoch`, with a notice for each kind of value that didn't fit."""
     leap_s = leap_seconds(epoch.gpst_ns) if epoch.week_known else LATEST_LEAP_SECONDS
     tags = tags_of((epoch.gpst_ns + MS_NS // 2) // MS_NS, leap_s)
-    fields = [_CLOCK_UNKNOWN] * len(System)
+    fields = [_CLOCK_UNKNOWN] * len(tags)
     received: tuple[Header, ...] = epoch.msm_tags if isinstance(epoch.msm_tags, tuple) else ()
     for header in reversed(received):
         tags[header.system], fields[header.system] = header.tag, header.fields

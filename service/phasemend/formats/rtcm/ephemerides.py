@@ -1,5 +1,8 @@
 """Messages 1019, 1020, 1042, 1044, 1045 and 1046, in both directions."""
 
+from collections.abc import Mapping
+from functools import lru_cache
+
 from phasemend.formats import broadcast
 from phasemend.formats.bitfields import Field, Layout
 from phasemend.formats.calendar import Calendar
@@ -54,7 +57,7 @@ EPHEMERIS_MESSAGES = {
 _NUMBERS: dict[int, int] = {System.GPS: 1019, System.BEIDOU: 1042, System.QZSS: 1044, System.GALILEO: 1046}
 _FIRST_SBAS_ID = 40  # DF009
 _GLONASS_M = 1  # DF130: the day number is valid only for these and later satellites
-_MAX_REMEMBERED = 512
+_MAX_REMEMBERED = 1024
 
 
 class EphemerisDecoder:
@@ -80,23 +83,36 @@ class EphemerisDecoder:
 
     def _read(self, number: int, payload: bytes) -> tuple[Ephemeris | None, int | None]:
         """The ephemeris, and its reference time in the week that the message states."""
-        system, layout = EPHEMERIS_MESSAGES[number]
-        width = 8 * len(payload) - 12
-        if width < layout.width:
+        if not (found := _fields(number, payload)):
             return None, None
-        values = layout.read(int.from_bytes(payload), width)
-        if not values["prn"] or (system == System.GPS and values["prn"] >= _FIRST_SBAS_ID):
-            return None, None
-        satellite = system << 6 | int(values["prn"]) - 1
-        if system == System.GLONASS:
+        satellite, values = found
+        if (system := EPHEMERIS_MESSAGES[number][0]) == System.GLONASS:
             return broadcast.glonass_of(satellite, int(values["channel_plus_7"]) - 7, values, self._calendar), None
-        if system == System.QZSS:
-            values["l2p_data_off"] = 1  # 1044 leaves it out, since QZSS has no P code
         start_ns = broadcast.week_start_ns(system, int(values["week"]), self._calendar)
         toe_ns = int(values["toe_s"]) * SECOND_NS
-        return broadcast.kepler_of(
-            satellite, values, self._calendar.reference_time(start_ns, toe_ns)
-        ), start_ns + toe_ns
+        return _kepler(number, payload, self._calendar.reference_time(start_ns, toe_ns)), start_ns + toe_ns
+
+
+# A network's stations all hear the same ephemerides at the same moment, so these two are shared by every stream.
+@lru_cache(_MAX_REMEMBERED)
+def _fields(number: int, payload: bytes) -> tuple[int, Mapping[str, float]] | None:
+    """With the satellite."""
+    system, layout = EPHEMERIS_MESSAGES[number]
+    width = 8 * len(payload) - 12
+    if width < layout.width:
+        return None
+    values = layout.read(int.from_bytes(payload), width)
+    if not values["prn"] or (system == System.GPS and values["prn"] >= _FIRST_SBAS_ID):
+        return None
+    if system == System.QZSS:
+        values["l2p_data_off"] = 1  # 1044 leaves it out, since QZSS has no P code
+    return system << 6 | int(values["prn"]) - 1, values
+
+
+@lru_cache(_MAX_REMEMBERED)
+def _kepler(number: int, payload: bytes, toe_gpst_ns: int) -> Ephemeris | None:
+    found = _fields(number, payload)
+    return broadcast.kepler_of(*found, toe_gpst_ns) if found else None
 
 
 def encode_ephemeris(ephemeris: Ephemeris) -> bytes:

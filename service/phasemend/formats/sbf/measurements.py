@@ -4,6 +4,7 @@ An epoch waits for MeasExtra only while the receiver sends one every time. EndOf
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,11 +51,15 @@ class MeasurementDecoder:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._locks = LockWatch()
-        self._counters = LossCounters()
         self._held: bytes | None = None
         self._gpst_ns = -1  # of the latest MeasEpoch
         self._extra, self._extra_gpst_ns = b"", -1
         self._extra_run = _STEADY_RUN
+
+    @cached_property
+    def _counters(self) -> LossCounters:
+        """Made late: every stream has this decoder, and few have a use for its memory."""
+        return LossCounters()
 
     @property
     def waiting(self) -> bool:
