@@ -31,6 +31,7 @@ class SharedEphemerides:
         self._navigation, self._peers = navigation, peers
         self._reviewed_gpst_ns: int | None = None
         self.wanted: set[int] = set()  # satellites in view that the stream has no ephemeris of its own for
+        self._head_start_ns = (len(peers) - 1) * SECOND_NS % _REVIEW_NS  # so that streams review in different seconds
         self._turn = 0
         self._misfits: dict[int, int] = {}
         self._start: tuple[Floats | None, float] = None, 0.0  # the last position and clock, which shorten the next fit
@@ -39,7 +40,7 @@ class SharedEphemerides:
         if len(self._peers) < 2 or not len(epoch.key):
             return
         if self._reviewed_gpst_ns is None or abs(epoch.gpst_ns - self._reviewed_gpst_ns) >= _REVIEW_NS:
-            self._reviewed_gpst_ns = epoch.gpst_ns
+            self._reviewed_gpst_ns, self._head_start_ns = epoch.gpst_ns - self._head_start_ns, 0
             self._review(epoch)
 
     def _review(self, epoch: Epoch) -> None:

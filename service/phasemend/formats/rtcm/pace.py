@@ -28,7 +28,7 @@ class Pace:
         return apart_ms(self._epochs[1][0], self._epochs[0][0]) if len(self._epochs) == 2 else 0
 
     def has(self, day_ms: int) -> bool:
-        return any(then_ms == day_ms for then_ms, _ in self._epochs)
+        return bool(self._epochs) and day_ms in (self._epochs[0][0], self._epochs[-1][0])
 
     def add(self, day_ms: int, frames: list[bytes]) -> None:
         if not self.has(day_ms):
