@@ -15,11 +15,13 @@ from phasemend.monitor.logs import Log, write_whole_lines
 from phasemend.monitor.observe import Happening
 from phasemend.settings.load import Settings
 from phasemend.settings.options import unknown_variables
+from phasemend.streams.tcp import allow_more_files
 
 WORKER = sys.executable, "-P", "-m", "phasemend.cli.worker"  # -P keeps the working directory off the import path
 
 
 def serve(settings: Settings) -> None:
+    allow_more_files()
     asyncio.run(_serve(settings))
 
 

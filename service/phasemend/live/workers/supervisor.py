@@ -16,7 +16,6 @@ from phasemend.monitor.documents import Document
 from phasemend.monitor.merge import merge_documents, merge_metrics, supervisor_metrics
 from phasemend.settings.load import Settings
 from phasemend.streams.errors import LinkError
-from phasemend.streams.tcp import allow_more_files
 
 
 class Supervisor:
@@ -37,7 +36,6 @@ class Supervisor:
 
     async def __aenter__(self) -> Self:
         """Returns once every worker has started. Raises UserError, having stopped the others."""
-        allow_more_files()
         async with AsyncExitStack() as stack:
             doors = list(self._doors())
             stack.push_async_callback(lambda: asyncio.gather(*(door.close() for door in doors)))
