@@ -10,8 +10,9 @@ import pytest
 
 from formats.compare import explorer
 from monitor.browser import render
-from offline.compare.field import BASE, ROVER, log, place, stated
+from offline.compare.field import BASE, ROVER, log, place, samples, stated
 from phasemend.cli.main import main
+from phasemend.gnss.signals import System
 from phasemend.gnss.time import DAY_NS
 from support import recording_path
 
@@ -43,6 +44,18 @@ def test_mending_bridges_wins_fixes_though_the_base_has_no_date(bridged):
     assert (found["recommendation"], found["epochs"], found["starts"]) == ("mended", 64, 2)
     assert (found["base"]["position_from"], found["ephemerides_from"]) == ("rtcm", ["rover"])
     assert found["engine"]["settings"]["pos1-frequency"] == "l1+l2"
+    assert found["engine"]["settings"]["pos2-gloarmode"] == "on"
+
+
+def test_glonass_biases_between_unlike_receivers_dont_cost_the_fix(tmp_path):
+    def biased(epoch):
+        return replace(epoch, phase_m=epoch.phase_m + 0.025 * epoch.channel * (epoch.key >> 11 == System.GLONASS))
+
+    base = b"".join(replace(one, epoch=biased(one.epoch)).rtcm() for one in samples(BASE))
+    rover = replace(ROVER, duration_s=35, faults=())
+    found = compare(tmp_path, log(rover), base, settings="pos2-armode=continuous")
+    assert found["engine"]["settings"]["pos2-gloarmode"] == "fix-and-hold"
+    assert found["untreated_fix_percent"] > 50
 
 
 async def test_the_report_draws_each_track_and_the_fix_over_time(bridged):

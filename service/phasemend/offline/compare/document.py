@@ -17,7 +17,7 @@ def document(result: Result) -> Document:
         "recommendation": verdict.recommendation,
         "recommended_mask_dbhz": MASK_DBHZ if verdict.treatment.masked else None,
         "reason": " ".join(verdict.reasons),
-        **{f"{one.name}_fix_percent": round(scores.of[one].fix_percent, 2) for one in TREATMENTS},
+        **{f"{one.name}_fix_percent": round(scores.of[one].fix_percent, 3) for one in TREATMENTS},
         "treatments": {one.name: _treatment(scores, one) for one in TREATMENTS},
         "rover": {"file": result.rover_log.log.path.name, "format": result.rover_log.format_name},
         "base": {
@@ -42,10 +42,10 @@ def document(result: Result) -> Document:
 def _treatment(scores: Scores, treatment: Treatment) -> Document:
     score = scores.of[treatment]
     return {
-        "fix_percent": round(score.fix_percent, 2),
-        "contradicted_percent": round(score.contradicted_percent, 2),
-        "unchecked_percent": round(score.unchecked_percent, 2),
-        "fix_percent_by_start": score.by_start_percent.round(2).tolist(),
+        "fix_percent": round(score.fix_percent, 3),
+        "contradicted_percent": round(score.contradicted_percent, 3),
+        "unchecked_percent": round(score.unchecked_percent, 3),
+        "fix_percent_by_start": score.by_start_percent.round(3).tolist(),
         "over_untreated": _gain(scores.gain(treatment, UNTREATED)),
         "over_masked": _gain(scores.gain(treatment, MASKED)),
     }
@@ -53,8 +53,8 @@ def _treatment(scores: Scores, treatment: Treatment) -> Document:
 
 def _gain(gain: Gain) -> Document:
     return {
-        "points": round(gain.points, 2),
-        "spread_points": round(gain.spread_points, 2),
+        "points": round(gain.points, 3),
+        "spread_points": round(gain.spread_points, 3),
         "better_starts": gain.better_starts,
         "worse_starts": gain.worse_starts,
     }

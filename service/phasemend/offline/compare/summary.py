@@ -26,7 +26,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     systems = ", ".join(SYSTEM_NAMES[system] for system in pairing.systems)
     away = "" if result.baseline_m is None else f", {result.baseline_m / 1000:.1f} km away"
     modes = " and ".join(modes_of(result.settings))
-    glonass = f"; GLONASS ambiguities {result.settings[GLONASS_MODE]}" if "GLONASS" in systems else ""
+    glonass = f", with {GLONASS_MODE}={result.settings[GLONASS_MODE]}" if "GLONASS" in systems else ""
     return [
         ("Rover", f"{rover.log.path.name} ({rover.format_name})"),
         ("Base", f"{base.log.path.name} ({base.format_name}){away}; position from {SOURCE_TEXTS[result.base.source]}"),

@@ -57,14 +57,15 @@ class Bench:
         """GLONASS ambiguities are whole only between receivers of like biases, which few logs state.
 
         So the untreated data is tried both ways: between unlike receivers, resolving them costs many of the fixes.
+        The other way is "fix-and-hold", which learns the biases first. Version 2.5.0 takes "off" for "on".
         """
-        off, on = (settings | {GLONASS_MODE: choice} for choice in ("off", "on"))
         if System.GLONASS not in self.pairing.systems:
-            return off, {}
+            return settings | {GLONASS_MODE: "off"}, {}
+        unlike, alike = (settings | {GLONASS_MODE: choice} for choice in ("fix-and-hold", "on"))
         trials = [Trial(UNTREATED, window, modes_of(settings)[0]) for window in self.starts.windows]
-        tracks = self._run("Trying whether GLONASS ambiguities resolve", trials, [off, on])
-        without, within = tracks[: len(trials)], tracks[len(trials) :]
-        chosen, kept = (on, within) if _fixes(within) > _GLONASS_KEEPS * _fixes(without) else (off, without)
+        tracks = self._run("Trying whether GLONASS ambiguities resolve", trials, [unlike, alike])
+        learned, direct = tracks[: len(trials)], tracks[len(trials) :]
+        chosen, kept = (alike, direct) if _fixes(direct) > _GLONASS_KEEPS * _fixes(learned) else (unlike, learned)
         return chosen, dict(zip(trials, kept, strict=True))
 
     def _run(self, step: str, trials: list[Trial], choices: list[Settings]) -> list[Track]:
