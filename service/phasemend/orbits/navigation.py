@@ -39,7 +39,8 @@ class Navigation:
     def add(self, ephemeris: Ephemeris, *, live: bool) -> None:
         """Of a live source only the last few are kept, so that memory stays flat. A file is kept whole."""
         kept = (self.heard if live else self._loaded).setdefault(ephemeris.satellite, {})
-        if kept.get(ephemeris.toe_gpst_ns) == ephemeris or not _plausible(ephemeris):
+        known = kept.get(ephemeris.toe_gpst_ns)
+        if known is ephemeris or known == ephemeris or not _plausible(ephemeris):
             return
         kept[ephemeris.toe_gpst_ns] = ephemeris
         if live and len(kept) > _LIVE_KEPT:
