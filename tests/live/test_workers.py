@@ -18,6 +18,7 @@ from live.running import LISTENERS
 from made_up import stream_bytes
 from phasemend.cli.serve import WORKER
 from phasemend.formats.rtcm.ephemerides import encode_ephemeris
+from phasemend.live.service import Service
 from phasemend.live.workers.plan import plan
 from phasemend.live.workers.supervisor import Supervisor
 from phasemend.settings.load import parse_settings
@@ -58,6 +59,13 @@ def test_workers_follow_the_cores_and_the_streams(monkeypatch, count, service, s
 def test_a_stream_is_with_the_one_whose_position_it_sends():
     streams = dict.fromkeys("ABCD", LISTENERS) | {"E": LISTENERS | {"link": {"gga": "stream:B"}}}
     assert names_by_worker(streams, workers=4) == [["B", "E"], ["A"], ["C"], ["D"]]
+
+
+async def test_the_stand_in_for_a_worker_holds_one_pipeline_however_many_streams_it_has():
+    service = Service(parse_settings({"streams": dict.fromkeys("ABC", LISTENERS)}))
+    service.stand_in("its worker has died")
+    assert len({id(stream.pipeline) for stream in service.streams.values()}) == 1
+    assert service.status.detail("C")["streams"]["C"]["advice"][0]["message"] == "its worker has died"
 
 
 def mounts(port, scheme="ntripc"):

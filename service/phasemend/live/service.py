@@ -26,6 +26,7 @@ from phasemend.monitor.observe import Fault, Happening, Observer
 from phasemend.monitor.status import Status
 from phasemend.monitor.watch import Watch
 from phasemend.orbits.navigation import Navigation
+from phasemend.pipeline import Pipeline
 from phasemend.settings.load import Settings
 from phasemend.settings.output_options import Triple
 from phasemend.store.nav_files import read_nav_file
@@ -71,8 +72,9 @@ class Service:
     def stand_in(self, why: str) -> None:
         """In place of starting: the status then shows every stream as failed, for this reason."""
         self._build()
+        idle = Pipeline()  # one for all, since this may be needed just when the host is short of time
         for name, stream in self.streams.items():
-            stream.new_pipeline(None)
+            stream.pipeline = idle
             self._emit(name, Notice("stream_failed", why))
 
     async def wait(self) -> None:

@@ -60,7 +60,7 @@ class Stream:
     async def start(self, stack: AsyncExitStack, save_interval_s: float) -> None:
         """What is taken goes on `stack`, which gives it back in reverse: so state is saved before links linger."""
         state = stack.enter_context(StateFolder(self.settings.state)) if self.settings.state else None
-        self.new_pipeline(state.load(self._emit) if state else None)
+        self._new_pipeline(state.load(self._emit) if state else None)
         for link in (self.source, *self.outputs):
             stack.push_async_callback(link.close)
             await link.start()
@@ -93,7 +93,7 @@ class Stream:
         """Anyone may read a sourcetable, so it shows a position only if one is set."""
         return table_entry(self._latest, form, to_llh(self.publisher.positions.set_position()))
 
-    def new_pipeline(self, calibration: Calibration | None) -> None:
+    def _new_pipeline(self, calibration: Calibration | None) -> None:
         self.pipeline = Pipeline(
             self.settings.repair,
             input_options=self.settings.input,
@@ -107,7 +107,7 @@ class Stream:
     def _start_afresh(self) -> None:
         """The ephemerides that it heard or borrowed go too, since one of them may be the cause."""
         self._navigation.forget_live()
-        self.new_pipeline(self.calibration())
+        self._new_pipeline(self.calibration())
 
     async def _replay(self) -> None:
         """As `phasemend repair` does it: no clock, so no epoch is closed by a timeout."""

@@ -23,9 +23,12 @@ from phasemend.streams.options import LinkOptions
 
 _BEAT_S = 1.0
 # Waits are counted in beats, not by the clock, so that a suspended supervisor doesn't blame its workers.
-_SILENT_BEATS = 5  # then its streams are shown as down
+_SILENT_BEATS = 15  # then its streams are shown as down; one that is merely overloaded takes several
 _STUCK_BEATS = 60  # then it is killed
 _STOP_S = 30.0
+# Left to itself, glibc stops mapping large blocks once one is freed. Every restarted stream would then fill all
+# 5 MB of its sparse filter with zeros.
+_MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(1 << 20), "MALLOC_TRIM_THRESHOLD_": str(8 << 20)}
 
 
 class WorkerProcess:
@@ -126,7 +129,7 @@ class WorkerProcess:
                 *self._command,
                 *map(str, descriptors),
                 pass_fds=descriptors,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=_MALLOC | os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 start_new_session=True,  # a terminal's Ctrl-C is for the supervisor, which passes it on
             )
 
