@@ -5,7 +5,7 @@ PYTHON_HEADERS = $(shell $(BIN)/python -c 'import sysconfig; print(sysconfig.get
 # Only lint makes warnings errors: a newer compiler's new warning must not stop an install.
 LINT_CFLAGS = -std=c11 -O2 -Wall -Wextra -Werror -Iservice/phasemend -isystem $(PYTHON_HEADERS)
 
-.PHONY: setup demo test bench lint format clean
+.PHONY: setup demo test bench fit lint format clean
 
 # A second make sees that a fresh install has just built the kernels.
 setup: .venv/.installed
@@ -20,6 +20,10 @@ test: setup .venv/.extra-test
 # make bench [PARTS='station latency'] [RECORDINGS=DIR]
 bench: setup .venv/.extra-bench
 	$(BIN)/python -m bench $(PARTS)
+
+# make fit RECORDINGS=DIR
+fit: setup .venv/.extra-fit
+	$(BIN)/python -m fit $(RECORDINGS)
 
 lint: .venv/.extra-lint
 	$(BIN)/ruff check .

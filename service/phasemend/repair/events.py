@@ -10,8 +10,9 @@ Action = Literal[
     "flagged",  # the arc breaks
     "confirmed",  # the receiver's later half-cycle verdict agrees with ours
     "contradicted",  # it doesn't
+    "screened",  # the signal, or its phase, is left out from this epoch on, until it fits again
 ]
-Cause = Literal["lost_lock", "silent_slip", "half_cycle", "time_jump", "restart", "out_of_range"]
+Cause = Literal["lost_lock", "silent_slip", "half_cycle", "time_jump", "restart", "out_of_range", "misfit"]
 Method = Literal["none", "synthetic_phase", "geometry", "history", "combination", "receiver"]
 
 

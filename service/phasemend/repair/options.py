@@ -25,7 +25,7 @@ class RepairOptions:
     geometry: bool = True
     motion: Motion = "free"
     max_gap_s: float = 30.0  # the longest absence that may be bridged
-    max_hold_s: float = 2.0  # how long a returning phase may be withheld
+    max_hold_s: float = 10.0  # how long a returning phase may be withheld
     failure_rate: float = 0.05  # the highest chance of being wrong at which a repair is still made
     elevation_mask_deg: float = 5.0  # lower satellites are repaired, but don't help find the motion
     doppler_prior: DopplerPrior = "ublox-patch"

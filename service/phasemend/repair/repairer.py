@@ -13,20 +13,31 @@ from phasemend.repair.calibration import Calibration
 from phasemend.repair.events import Cause, Event
 from phasemend.repair.geometry.antenna import Geometry
 from phasemend.repair.geometry.filter import PhaseFilter
+from phasemend.repair.integers.risk import SHIPPED, RiskModel, Trial
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.policy.arcs import Memory
-from phasemend.repair.policy.audit import Record
+from phasemend.repair.policy.audit import Audit
 from phasemend.repair.policy.decision import Decision
 from phasemend.repair.status import RepairStatus, limits_of, satellites_of
 from phasemend.repair.synthetic.phase import SyntheticPhase
 from phasemend.repair.tracks.steps import MS_M, Continuity, Step, elapsed_ns
-from phasemend.repair.tracks.table import Tracks
+from phasemend.repair.tracks.table import State, Tracks
 
 _LIMITS_S = 30.0
 
 
 class Repairer:
-    def __init__(self, options: RepairOptions, calibration: Calibration, navigation: Navigation | None = None) -> None:
+    def __init__(
+        self,
+        options: RepairOptions,
+        calibration: Calibration,
+        navigation: Navigation | None = None,
+        *,
+        risk_model: RiskModel = SHIPPED,
+        trials: list[Trial] | None = None,
+    ) -> None:
+        """`risk_model` and `trials`, which gathers every estimate, are for fitting that model."""
+        self._risk_model, self._trials = risk_model, trials
         self._options, self._navigation = options, navigation or Navigation()
         self._notices: list[Notice] = []
         self._stored = calibration
@@ -36,7 +47,7 @@ class Repairer:
         self._limits_seen_s = 0.0
         self._limits_seen: set[str] = set()
         self._limits_told: set[str] = set()
-        self.record = Record(self._notices)
+        self._audit = Audit(self._notices)
         self._begin(calibration)
 
     def mend(self, epoch: Epoch) -> tuple[Epoch, tuple[Event, ...]] | None:
@@ -89,10 +100,10 @@ class Repairer:
         return replace(self._stored, biases=synthetic.book.biases()) if synthetic else self._stored
 
     def status(self) -> RepairStatus:
-        position_m, record = self.geometry.position_ecef_m, self.record
+        position_m, audit = self.geometry.position_ecef_m, self._audit
         position = None if position_m is None else (float(position_m[0]), float(position_m[1]), float(position_m[2]))
         satellites = satellites_of(self._last, self.geometry) if self._last else ()
-        return RepairStatus(position, satellites, self._limits(), record.confirmed, record.contradicted, record.caution)
+        return RepairStatus(position, satellites, self._limits(), audit.confirmed, audit.contradicted, audit.caution)
 
     def take_notices(self) -> list[Notice]:
         notices = self._notices[:]
@@ -117,15 +128,15 @@ class Repairer:
     def _begin(self, calibration: Calibration) -> None:
         options = self._options
         synthetic = SyntheticPhase(options, calibration, self._notices) if options.synthetic_phase else None
-        phase_filter = PhaseFilter(options.max_gap_s + 1.5, use_history=options.geometry)
-        self._memory = Memory(options, Tracks(), phase_filter, synthetic, self.record)
+        phase_filter = PhaseFilter(options.max_gap_s + options.max_hold_s + 1.5, use_history=options.geometry)
+        self._memory = Memory(options, Tracks(), phase_filter, synthetic, self._audit, self._risk_model, self._trials)
         self._continuity = Continuity()
         self._limits_seen_s = 0.0
         self.geometry = Geometry(options, self._navigation)
 
     def _restart(self, epoch: Epoch, cause: Cause, reason: str) -> list[Event]:
         """Only calibration survives."""
-        events = self._breaks(epoch, self._memory.tracks.open[epoch.key], cause, reason)
+        events = self._breaks(epoch, self._memory.tracks.state[epoch.key] >= State.HELD, cause, reason)
         self._begin(self.calibration())
         self._notices.append(Notice("arcs_restarted", f"{reason}: every arc starts anew"))
         return events
@@ -133,7 +144,7 @@ class Repairer:
     def _restart_systems(self, epoch: Epoch) -> list[Event]:
         """Nothing is mended across a change of time tag, not even a signal that is away just now."""
         tracks = self._memory.tracks
-        keys = tracks.open.nonzero()[0]
+        keys = tracks.state.nonzero()[0]
         keys = keys[np.isin(keys >> 11, epoch.retimed)]
         tracks.close(keys)
         return self._breaks(epoch, np.isin(epoch.key, keys), "time_jump", "its system's time tags or alignment changed")
@@ -156,9 +167,10 @@ class Repairer:
         self.geometry.correct(ahead, correction_m, cov_m2)
         self._tell_limits(step.time_s)
         lock_ms, present = tracks.lock_ms(epoch.key, step.time_s), np.isfinite(phase_m)
+        half_unknown = present & (tracks.state.take(epoch.key) == int(State.UNRESOLVED))
         mended = Epoch(
             epoch.gpst_ns, epoch.week_known, epoch.key, epoch.channel, epoch.wavelength_m, epoch.code_m, phase_m,
-            epoch.rate_mps, epoch.cn0_dbhz, present & (lock_ms == 0), tracks.unresolved.take(epoch.key) & present,
+            epoch.rate_mps, epoch.cn0_dbhz, present & (lock_ms == 0), half_unknown,
             np.zeros(len(present), bool), epoch.station_id, epoch.msm_tags, lock_ms,
         )  # fmt: skip
         return mended, decision.events

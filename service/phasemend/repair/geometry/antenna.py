@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phasemend.gnss.epoch import Epoch, Floats
+from phasemend.gnss.epoch import Epoch, Floats, Ints
 from phasemend.gnss.signals import LIGHT_MPS, SATELLITE_COUNT
 from phasemend.orbits.geodesy import geodetic, local_axes
 from phasemend.orbits.navigation import Navigation
 from phasemend.orbits.position import locate
-from phasemend.orbits.sky import Sky, empty_views
+from phasemend.orbits.sky import RATE, TOWARD, Sky, empty_views
 from phasemend.repair.geometry import constants
 from phasemend.repair.geometry.motion import MotionModel
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.tracks.steps import Step
+
+_AT_REST = np.zeros(4)
 
 
 class Prediction(NamedTuple):
@@ -25,6 +27,13 @@ class Prediction(NamedTuple):
     move_m: Floats  # the displacement beyond the one that `views` assumes, then the clock's change
     cov_m2: Floats
     moving: bool = False  # known to be, so that no satellite's history predicts its phase
+    velocity_mps: Floats = _AT_REST  # by this epoch's Doppler, and then the clock's rate
+
+    def doppler_misfit_mps(self, satellite: Ints, rate_mps: Floats) -> Floats:
+        """A reflection's Doppler is that of another direction. NaN without Doppler or an orbit."""
+        views = self.views[satellite]
+        misfit_mps: Floats = rate_mps - views[:, RATE] + views[:, TOWARD] @ self.velocity_mps[:3] - self.velocity_mps[3]
+        return misfit_mps
 
 
 class Geometry:
@@ -58,7 +67,16 @@ class Geometry:
         self.sky.look(recent, epoch.gpst_ns - step.step_ns, self._clock_m, self.position_ecef_m, self._before)
         self.sky.look(recent, epoch.gpst_ns, clock_m, self.position_ecef_m + assumed_m[:3], self.views)
         beyond_m, cov_m2 = self.motion.predict(epoch, step, jump_m, self.views, self._before)
-        return Prediction(step.step_s, step_s, self.views, self._before, beyond_m, cov_m2, self._moving_s > 0)
+        return Prediction(
+            step.step_s,
+            step_s,
+            self.views,
+            self._before,
+            beyond_m,
+            cov_m2,
+            self._moving_s > 0,
+            self.motion.velocity_mps,
+        )
 
     def correct(self, ahead: Prediction, correction_m: Floats, cov_m2: Floats) -> None:
         """Take in what the phase made of the prediction."""

@@ -2,7 +2,7 @@
 
 Values are in steps of each signal's lattice. Signals that depend on each other through an unknown motion are
 searched together by LAMBDA. Each satellite is then judged on its own, given the others, with long tails and a
-chance that its phase is junk. So any subset may come out fixed.
+chance that its phase is an outlier. So any subset may come out fixed.
 """
 
 import math
@@ -31,7 +31,7 @@ class Slips:
     value: Floats
     cov: Floats
     satellite: Ints
-    junk: Floats  # the prior chance that the phase says nothing of its slip
+    outlier: Floats  # the prior chance that the phase says nothing of its slip
     steps_per_cycle: Floats  # 1, or 2 where the half cycle is unknown
     band: Ints | None  # with no signal left locked, a shift common to one of these is only a clock change
 
@@ -81,7 +81,7 @@ def inverse(cov: Floats) -> Floats:
 
 def _assess(slips: Slips, held: Floats) -> Floats:
     verdicts = np.empty((4, len(held)))
-    _integers.assess(slips.value, slips.cov, slips.satellite, slips.junk, TAIL, held, verdicts)
+    _integers.assess(slips.value, slips.cov, slips.satellite, slips.outlier, TAIL, held, verdicts)
     return verdicts
 
 
@@ -90,7 +90,7 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
     if slips.band is None and np.count_nonzero(slips.cov.diagonal() > 0.01) < 4:
         return None
     own_variance = 1 / inverse(slips.cov).diagonal()
-    badness = own_variance * (1 + 30 * slips.junk)
+    badness = own_variance * (1 + 30 * slips.outlier)
     core = np.flatnonzero(badness < _JOINT_SIGMA**2)
     if slips.band is None and np.count_nonzero(slips.cov.diagonal()[core] > 2 * own_variance[core]) < 4:
         return None

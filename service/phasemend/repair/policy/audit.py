@@ -17,7 +17,7 @@ _MESSAGES: dict[Caution, str] = {
 }
 
 
-class Record:
+class Audit:
     def __init__(self, notices: list[Notice]) -> None:
         self.confirmed = self.contradicted = 0
         self.caution: Caution = "normal"

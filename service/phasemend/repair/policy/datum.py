@@ -21,9 +21,10 @@ class OpenDatums:
     def is_open(self, wavelength_m: float) -> bool:
         return band_of(wavelength_m) in self._since_s
 
-    def expire(self, time_s: float) -> None:
-        if self._since_s:
-            self._since_s = {band: since_s for band, since_s in self._since_s.items() if time_s - since_s <= _OPEN_S}
+    def expire(self, time_s: float, resting_m: list[float]) -> None:
+        """A datum matters only while arcs rest on it. `resting_m` are their wavelengths."""
+        bands = self._since_s.keys() & map(band_of, resting_m)
+        self._since_s = {band: self._since_s[band] for band in bands if time_s - self._since_s[band] <= _OPEN_S}
 
     def renew(self, bands: set[int], left_open: tuple[int, ...], time_s: float) -> None:
         """These bands have just been given a new datum."""

@@ -1,104 +1,170 @@
-"""Both methods' evidence about an epoch's jumps, brought together as one integer problem."""
+"""Both methods' evidence about an epoch's jumps, and earlier epochs', brought together as one integer problem."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from phasemend.gnss.epoch import Epoch, Ints
+from phasemend.gnss.epoch import Flags, Floats, Ints
 from phasemend.gnss.signals import System
 from phasemend.repair.events import Method
-from phasemend.repair.geometry.filter import SOURCES, Facts, Jumps
+from phasemend.repair.geometry.filter import SOURCES, Jumps
+from phasemend.repair.integers.risk import Errors, Return, Trial, features
 from phasemend.repair.integers.search import Slips, fix, inverse
+from phasemend.repair.policy.arcs import Arcs, Memory
+from phasemend.repair.policy.constants import POLICY
 from phasemend.repair.policy.datum import band_of
+from phasemend.repair.synthetic.phase import HalfCycle
+from phasemend.repair.tracks.table import NOTHING, Finding, Hold
 
-_FREE_JUNK = 3e-4
-_JUNK_LOG_ODDS = 8.5
-_SHADOW_PER_DB = 0.02  # the growth of a phase's log variance with the shadow that it was lost in
-_GAP_PER_S = 0.09  # and with a long gap on GLONASS, whose clocks make excursions that no short look foretells
-_LONG_GAP_S = 8.0
+_ASSUMED_DBHZ = 40.0  # for a phase without C/N0
 
 
-class Lattice(NamedTuple):
-    """The slips that a signal can have made: the offset plus whole steps."""
+class Circumstances(NamedTuple):
+    """What an epoch's held signals have in common."""
 
-    offset_cycles: float
-    step_cycles: float
-
-
-class Finding(NamedTuple):
-    method: Method
-    slip_cycles: float  # the likeliest
-    risk: float  # that it is wrong
-    float_cycles: float
-    sigma_cycles: float
-    surprise_nats: float = 0.0
+    anchored: Flags  # the rows that stayed locked
+    free_clock: bool  # no arc ran through the gap
+    failure_rate: float
+    doppler_misfit_mps: Floats  # for each row
 
 
-NOTHING = Finding("none", math.nan, 1.0, math.nan, math.nan)
+class Evidence(NamedTuple):
+    findings: list[Finding]  # one for each held row
+    open_bands: tuple[int, ...]  # whose datum may be half a cycle out
 
 
-def _junk_chance(cn0_dbhz: float, jumps: Jumps, place: int, free_clock: bool) -> float:
-    """The prior chance that a phase is a reflection's, or not yet pulled in, and so says nothing of its slip."""
-    _, fade_db, shadow_db, last_sigmas, *_ = jumps.facts[place]
-    if free_clock:
-        unrest = 1 + (fade_db / 3) ** 2 + (shadow_db / 3) ** 2
-        return min(_FREE_JUNK * math.pow(10, (40 - min(45, cn0_dbhz)) / 10) * unrest, 0.5)
-    # A logistic model, whose slopes were fitted to real and injected returns.
-    surroundings = 1.34 * min(jumps.flicker_db, 3) + 13.5 / max(jumps.anchors, 4)
-    own = 0.23 * (39 - min(48, cn0_dbhz)) + 0.7 * min(abs(last_sigmas), 3)
-    return min(1 / (1 + math.exp(_JUNK_LOG_ODDS - surroundings - own)), 0.5)
+class _FloatSlips:
+    """Jumps in cycles, with their covariance."""
+
+    def __init__(self, jumps: Jumps, tied: Ints, wavelength_m: Floats) -> None:
+        cov_m2 = jumps.cov_m2 if len(tied) == len(jumps.jump_m) else jumps.cov_m2[tied].take(tied, axis=1)
+        self.cycles, self.cov = jumps.jump_m[tied] / wavelength_m, cov_m2 / (wavelength_m[:, None] * wavelength_m)
+        self.methods: list[Method] = [SOURCES[int(jumps.facts[place].source)] for place in tied.tolist()]
+
+    def add_synthetic(self, at: int, cycles: float, variance_cycles2: float) -> None:
+        if variance_cycles2 < self.cov[at, at] or self.methods[at] == "combination":
+            self.methods[at] = "synthetic_phase"
+        self._add(at, cycles, variance_cycles2)
+
+    def add_earlier(self, at: int, now_cycles: float, estimates: list[Finding]) -> None:
+        """A loop that stays locked keeps its jump. Errors last for seconds, so many estimates count as their best."""
+        same = [one for one in estimates if abs(one.epoch_cycles - now_cycles) < POLICY.same_jump_cycles]
+        if same:
+            weights = [1 / one.epoch_variance_cycles2 for one in same]
+            mean = sum(weight * one.epoch_cycles for weight, one in zip(weights, same, strict=True)) / sum(weights)
+            self._add(at, mean, 1 / max(weights))
+
+    def _add(self, at: int, cycles: float, variance_cycles2: float) -> None:
+        gain = self.cov[at] / (self.cov[at, at] + POLICY.shared_error_ratio * variance_cycles2)
+        self.cycles, self.cov = self.cycles + gain * (cycles - self.cycles[at]), self.cov - gain[:, None] * self.cov[at]
 
 
-def _widening(facts: Facts, key: int) -> float:
-    """The share by which a jump's own variance is larger than the filter has it."""
-    long_s = min(max(facts.gap_s - _LONG_GAP_S, 0), _LONG_GAP_S) if key >> 11 == System.GLONASS else 0
-    return math.expm1(_SHADOW_PER_DB * min(facts.shadow_db, 15) + _GAP_PER_S * long_s)
-
-
-def weigh(
-    epoch: Epoch,
-    rows: Ints,
-    jumps: Jumps,
-    lattices: list[Lattice],
-    synthetic: list[tuple[float, float] | None],
-    free_clock: bool,
-    failure_rate: float,
-) -> tuple[list[Finding], tuple[int, ...]]:
-    """A finding for each row, and the bands whose datum may be half a cycle out."""
-    findings = [NOTHING] * len(rows)
-    at = np.isfinite(jumps.jump_m).nonzero()[0]
-    if not len(at):
-        return findings, ()
-    cov = jumps.cov_m2 if len(at) == len(rows) else jumps.cov_m2[at].take(at, axis=1)
-    rows, places = rows[at], at.tolist()
+def weigh(memory: Memory, arcs: Arcs, rows: list[int], calls: list[HalfCycle | None], now: Circumstances) -> Evidence:
+    """`calls` are the synthetic phase's on the held `rows`' half cycles."""
+    epoch, findings = arcs.epoch, [NOTHING] * len(rows)
+    jumps = memory.filter.jumps(arcs.role, np.array(rows))
+    tied = np.isfinite(jumps.jump_m).nonzero()[0]
+    if not len(tied):
+        return Evidence(findings, ())
+    places = tied.tolist()
+    rows = [rows[place] for place in places]
     keys, wavelength_m = epoch.key[rows], epoch.wavelength_m[rows]
-    cycles, cov = jumps.jump_m[at] / wavelength_m, cov / (wavelength_m[:, None] * wavelength_m)
-    if not free_clock:
-        widening = [_widening(jumps.facts[place], key) for place, key in zip(places, keys.tolist(), strict=True)]
-        cov.flat[:: len(at) + 1] += widening / inverse(cov).diagonal()
-    methods = [SOURCES[int(jumps.facts[place].source)] for place in places]
-    for i, place in enumerate(places):
-        if offer := synthetic[place]:
-            if offer[1] < cov[i, i] or methods[i] == "combination":
-                methods[i] = "synthetic_phase"
-            # Both estimates hold the same phase noise, so the second counts for half.
-            gain = cov[i] / (cov[i, i] + 2 * offer[1])
-            cycles, cov = cycles + gain * (offer[0] - cycles[i]), cov - gain[:, None] * cov[i]
-    offset, step = np.array([lattices[place][:] for place in places]).T
-    cn0s_dbhz = zip(epoch.cn0_dbhz[rows].tolist(), places, strict=True)
-    junk = np.array([_junk_chance(cn0_dbhz, jumps, place, free_clock) for cn0_dbhz, place in cn0s_dbhz])
-    band = np.array(list(map(band_of, wavelength_m.tolist()))) if free_clock else None
-    fixed = fix(
-        Slips((cycles - offset) / step, cov / (step[:, None] * step), keys >> 5, junk, 1 / step, band),
-        failure_rate,
+    holds = [arcs.tracks.holds[key] for key in keys.tolist()]
+
+    slips = _FloatSlips(jumps, tied, wavelength_m)
+    for at, row in enumerate(rows if arcs.has_pairs else ()):
+        if memory.synthetic and (offer := memory.synthetic.slip(row, now.anchored)):
+            slips.add_synthetic(at, *offer)
+    epoch_cycles, epoch_variance = slips.cycles.tolist(), slips.cov.diagonal().tolist()
+    for at, hold in enumerate(holds):
+        if hold.estimates and hold.cause != "silent_slip" and not now.free_clock:
+            slips.add_earlier(at, epoch_cycles[at], hold.estimates)
+    cycles, cov = slips.cycles, slips.cov
+
+    anchors = set((epoch.key[now.anchored] >> 5).tolist())
+    returns = [_describe(arcs, *one, jumps, anchors, now) for one in zip(rows, places, holds, strict=True)]
+    offset, step = np.array([_lattice(arcs, row, calls[place]) for row, place in zip(rows, places, strict=True)]).T
+    band = table = None
+    if now.free_clock:
+        band, errors = np.array(list(map(band_of, wavelength_m.tolist()))), _errors_in_a_total_loss(returns)
+    else:
+        own_variance = 1 / inverse(cov).diagonal()
+        table = np.array(list(map(features, returns, own_variance.tolist())))
+        errors = memory.risk_model.errors(table, own_variance)
+    lattice_cov = (cov + np.diag(errors.extra_cycles2)) / (step[:, None] * step)
+    outlier = errors.outlier * np.where(step == 1, POLICY.whole_outlier_share, 1)
+    fixed = fix(Slips((cycles - offset) / step, lattice_cov, keys >> 5, outlier, 1 / step, band), now.failure_rate)
+    risk = fixed.risk + (1 - fixed.risk) * errors.half_out * (step < 1)
+
+    slip = fixed.integer * step + offset
+    columns = slip, risk, fixed.value * step + offset, np.sqrt(np.abs(fixed.variance)) * step
+    lists = [column.tolist() for column in columns]
+    for place, *figures in zip(places, slips.methods, *lists, epoch_cycles, epoch_variance, strict=True):
+        found, call = Finding._make([*figures, jumps.facts[place].surprise_nats]), calls[place]
+        findings[place] = found._replace(method="synthetic_phase", risk=found.risk + call.risk) if call else found
+    if memory.trials is not None and table is not None:
+        for at, (row, hold) in enumerate(zip(rows, holds, strict=True)):
+            shift_cycles = float(arcs.tracks.shift_cycles[keys[at]])
+            trial = Trial(
+                row=row,
+                features=table[at],
+                jump_cycles=cycles[at] - shift_cycles,
+                variance_cycles2=cov[at, at],
+                own_variance_cycles2=own_variance[at],
+                shift_cycles=shift_cycles,
+                waited_s=arcs.time_s - hold.since_s,
+                went_out_before=arcs.gap_s(row) < 1.5 * arcs.step.step_s,
+                silent=hold.cause == "silent_slip",
+                step_cycles=step[at],
+                residual_cycles=cycles[at] - slip[at],
+                risk=risk[at],
+            )
+            memory.trials.append(trial)
+    return Evidence(findings, fixed.open_bands)
+
+
+def _describe(
+    arcs: Arcs, row: int, place: int, hold: Hold, jumps: Jumps, anchors: set[int], now: Circumstances
+) -> Return:
+    epoch, key, facts = arcs.epoch, arcs.keys[row], jumps.facts[place]
+    cn0_dbhz = float(epoch.cn0_dbhz[row])
+    return Return(
+        cn0_dbhz=cn0_dbhz if cn0_dbhz > 0 else _ASSUMED_DBHZ,
+        fade_db=facts.fade_db,
+        shadow_db=facts.shadow_db,
+        last_sigmas=facts.last_sigmas,
+        away_s=max(facts.gap_s - (arcs.time_s - hold.since_s), 0),
+        gap_s=facts.gap_s,
+        glonass=key >> 11 == System.GLONASS,
+        lost=hold.cause == "lost_lock" and not hold.verdict,
+        losses=arcs.losses(row),
+        half_unknown=bool(epoch.half_unknown[row]),
+        unconfirmed=hold.unconfirmed,
+        doppler_misfit_mps=float(now.doppler_misfit_mps[row]),
+        sibling_locked=key >> 5 in anchors,
+        anchors=jumps.anchors,
+        flicker_db=jumps.flicker_db,
     )
-    columns = (
-        fixed.integer * step + offset,
-        fixed.risk,
-        fixed.value * step + offset,
-        np.sqrt(np.abs(fixed.variance)) * step,
-    )
-    for place, *finding in zip(places, methods, *(column.tolist() for column in columns), strict=True):
-        findings[place] = Finding(*finding)._replace(surprise_nats=jumps.facts[place].surprise_nats)
-    return findings, fixed.open_bands
+
+
+def _lattice(arcs: Arcs, row: int, call: HalfCycle | None) -> tuple[float, float]:
+    """The slips that a signal can have made, in cycles: an offset plus whole steps."""
+    key = arcs.keys[row]
+    if call:
+        return call.shift_cycles, 1.0
+    if arcs.tracks.holds[key].cause == "silent_slip" or arcs.epoch.half_unknown[row]:
+        return 0.0, 0.5
+    # The receiver vouches for its half cycle, so the shift that remains is whole, whatever its 'applied' bit said.
+    return float(arcs.tracks.shift_cycles[key]) % 1, 1.0
+
+
+def _errors_in_a_total_loss(returns: list[Return]) -> Errors:
+    """With no anchor, single estimates hold the whole unknown motion, so the model has nothing to be fitted on."""
+    outlier = [
+        POLICY.total_loss_outlier
+        * math.pow(10, (40 - min(45, one.cn0_dbhz)) / 10)
+        * (1 + (one.fade_db / 3) ** 2 + (one.shadow_db / 3) ** 2)
+        for one in returns
+    ]
+    return Errors(np.zeros(len(returns)), np.minimum(outlier, 0.5), np.zeros(len(returns)))

@@ -1,50 +1,32 @@
-"""The policy: what becomes of one doubt, given this epoch's evidence. In doubt, the arc breaks."""
+"""What becomes of one held signal, given this epoch's evidence: mend when sure, wait while there is hope, else break."""
 
 import math
 from typing import Literal, NamedTuple
 
-from phasemend.repair.policy.evidence import Finding
-from phasemend.repair.tracks.table import Doubt, Looks
+from phasemend.repair.policy.constants import POLICY
+from phasemend.repair.tracks.table import Finding, Hold
 
 Outcome = Literal[
     "mend",
     "confirm",  # mend, and the receiver's verdict agrees with ours
     "contradict",  # break, since it doesn't
-    "wait",  # withhold the phase
+    "wait",
     "break",
-    "seek",  # break, or stay broken, but go on seeking the half cycle
-    "resolve",  # that half cycle is found
-    "forget",  # it won't be
 ]
-
-PRECISE_CYCLES = 0.12
-_NOISE_CYCLES = 0.2  # a suspect that comes back this close never slipped
-_NOISE_SIGMAS = 2.0
-_LARGEST_SILENT_CYCLES = 200
-_MOVING_NATS = 8.5  # the surprise at which a locked phase may be moved, and not merely broken
-_HOPEFUL_CYCLES = 0.25  # a coarser estimate won't validate by waiting
-_SEEKING_CYCLES = 0.5
-_WEAK_DBHZ = 36.0  # below this a returning phase may not be in lock yet
-_INHERITED = 0.5  # of an unconfirmed repair's risk, by the next one on its arc
-_LOOKS_KEPT = 0.7
-_COARSER_SHARE = 0.9  # of the accepted risk: a misfit looks smaller once its sigma has grown
-# With no arc running on, one error is many signals' error. The second share is for an unknown half cycle.
-_FREE_CLOCK_SHARES = (0.6, 0.05)
 
 
 class Case(NamedTuple):
     failure_rate: float
-    slow: bool  # epochs are seconds apart
-    may_wait: bool
-    waited: bool
-    alone: bool  # no other signal is suspected of a silent slip
-    free_clock: bool  # no arc ran through the gap
+    may_wait: bool  # the hold hasn't run out
+    starving: bool  # too few satellites are going out
+    settled: bool  # as a new arc, the phase would go out now
     half_unknown: bool
-    called: bool  # the synthetic phase gives the half cycle
-    cn0_dbhz: float
-    shifted_by_half: bool
-    unconfirmed_risk: float
+    verdict_due: bool  # the receiver has yet to settle the half cycle of this or another held signal
+    slow: bool  # epochs are seconds apart
+    free_clock: bool  # no arc ran through the gap
+    only_suspect: bool
     keeps_slipping: bool
+    shifted_by_half: bool
 
 
 class Ruling(NamedTuple):
@@ -53,91 +35,71 @@ class Ruling(NamedTuple):
     reason: str = ""
 
 
-def rule(doubt: Doubt, found: Finding, case: Case) -> Ruling:
-    """Notes this look at the phase in `doubt`."""
+def rule(hold: Hold, found: Finding, case: Case) -> Ruling:
+    """`hold` has the estimates of earlier epochs only."""
     if math.isnan(found.float_cycles):
-        if doubt.broken:
-            return Ruling("forget", found)
         return Ruling("break", found, "nothing ties it to its past: no orbit, history or other signal")
-    if doubt.verdict and (ruling := _on_verdict(doubt, found, case)):
+    sure = found.risk <= case.failure_rate * _share(hold, case)
+    if hold.verdict and (ruling := Ruling("confirm", found) if sure else _on_verdict(found, case)):
         return ruling
-    if doubt.cause == "silent_slip":
-        return _on_suspect(doubt, found, case)
-    return _on_return(doubt, found, case)
+    if hold.cause == "silent_slip":
+        return _on_suspect(hold, found, case)
+    if sure:
+        return Ruling("mend", found)
+    hopeful = found.sigma_cycles < POLICY.hopeless_cycles or case.free_clock
+    # Waiting is free while a new arc would be withheld too. It is dear while the engine starves.
+    worth_waiting = hopeful and case.verdict_due and not hold.repeated if case.starving else hopeful or not case.settled
+    return Ruling("wait", found) if case.may_wait and worth_waiting else Ruling("break", found, _why_not(found, case))
 
 
-def _on_verdict(doubt: Doubt, found: Finding, case: Case) -> Ruling | None:
-    if found.risk <= case.failure_rate:
-        return Ruling("confirm", found)
-    precise = found.sigma_cycles < PRECISE_CYCLES and not case.free_clock
-    if precise and abs(found.float_cycles - found.slip_cycles) > 0.3:
+def _share(hold: Hold, case: Case) -> float:
+    """Of the failure rate: the more harm a wrong repair would do, the less."""
+    if not case.free_clock:
+        return 1.0 if case.half_unknown else POLICY.lasting_share
+    # Each further search is one more chance for a wrong solution to look right.
+    return (
+        POLICY.free_clock_half_share / (1 + len(hold.estimates)) ** 2 if case.half_unknown else POLICY.free_clock_share
+    )
+
+
+def _on_verdict(found: Finding, case: Case) -> Ruling | None:
+    precise = found.sigma_cycles < POLICY.precise_cycles and not case.free_clock
+    if precise and abs(found.float_cycles - found.slip_cycles) > POLICY.contradiction_cycles:
         return Ruling("contradict", found, "the receiver settled the half cycle the other way")
-    if doubt.cause == "half_cycle" and not case.shifted_by_half and abs(found.float_cycles) < 0.25:
+    if not case.shifted_by_half and abs(found.float_cycles) < POLICY.agreement_cycles:
         return Ruling("confirm", found._replace(slip_cycles=0.0))
     return None
 
 
-def _on_suspect(doubt: Doubt, found: Finding, case: Case) -> Ruling:
+def _on_suspect(hold: Hold, found: Finding, case: Case) -> Ruling:
     """The receiver saw nothing, so the phase may not have slipped at all."""
-    if found.sigma_cycles < PRECISE_CYCLES:
-        noise = abs(found.float_cycles) < _NOISE_CYCLES
+    earlier = hold.estimates
+    if found.sigma_cycles < POLICY.precise_cycles:
+        noise = abs(found.float_cycles) < POLICY.noise_cycles
     else:  # with no other suspect, the misfit that accused it has been explained
-        noise = case.alone and not case.waited and abs(found.float_cycles) < _NOISE_SIGMAS * found.sigma_cycles
+        noise = case.only_suspect and not earlier and abs(found.float_cycles) < POLICY.noise_sigmas * found.sigma_cycles
     if noise:
         return Ruling("mend", found._replace(slip_cycles=0.0, risk=0.0))
-    if not case.waited:
-        doubt.surprise_nats = found.surprise_nats
-    if abs(found.slip_cycles) > _LARGEST_SILENT_CYCLES:
+    if abs(found.slip_cycles) > POLICY.largest_silent_cycles:
         return Ruling("break", found, "the jump is too large for a slip under lock")
     if case.keeps_slipping:
         return Ruling("break", found, "it keeps slipping the same way, so the model or the signal is bad")
-    may_wait = case.may_wait and found.sigma_cycles < _HOPEFUL_CYCLES
-    settled = not (case.slow and found.slip_cycles)
-    if may_wait or case.waited:  # a step stays where it is; a spike or a ramp doesn't
-        looks = doubt.looks
-        settled = not found.slip_cycles
-        if looks and found.slip_cycles == looks.slip_cycles and found.risk < 0.2:
-            found, settled = found._replace(risk=min(found.risk, looks.risk)), True
-    doubt.looks = Looks(found.slip_cycles, found.risk)
-    if settled and found.slip_cycles and doubt.surprise_nats < _MOVING_NATS:
+    hopeful = len(earlier) < POLICY.suspect_epochs and found.sigma_cycles < POLICY.hopeless_suspect_cycles
+    may_wait = case.may_wait and hopeful
+    is_step = not (case.slow and found.slip_cycles)
+    if may_wait or earlier:  # a step stays where it is; a spike or a ramp doesn't
+        is_step = not found.slip_cycles
+        if earlier and found.slip_cycles == earlier[-1].slip_cycles and found.risk < POLICY.repeat_risk:
+            found, is_step = found._replace(risk=min(found.risk, earlier[-1].risk)), True
+    if is_step and found.slip_cycles and (earlier[0] if earlier else found).surprise_nats < POLICY.moving_nats:
         return Ruling("break", found, "the model hasn't proved itself on this signal")
-    if settled and found.risk <= case.failure_rate:
+    if is_step and found.risk <= case.failure_rate:
         return Ruling("mend", found)
     return Ruling("wait", found) if may_wait else Ruling("break", found, _why_not(found, case))
-
-
-def _on_return(doubt: Doubt, found: Finding, case: Case) -> Ruling:
-    coarser = doubt.looks is not None and found.sigma_cycles > doubt.looks.sigma_cycles
-    doubt.looks = _pool(doubt.looks, found)
-    found = found._replace(risk=doubt.looks.risk + _INHERITED * case.unconfirmed_risk)
-    weak = doubt.cause == "lost_lock" and 0 < case.cn0_dbhz < _WEAK_DBHZ and case.half_unknown and not case.called
-    accepted = case.failure_rate * (_FREE_CLOCK_SHARES[case.half_unknown] if case.free_clock else 1)
-    if doubt.broken:
-        if not weak and found.risk <= accepted:
-            return Ruling("resolve", found)
-        return Ruling("forget" if case.called or found.sigma_cycles > _SEEKING_CYCLES else "seek", found)
-    if not weak and found.risk <= accepted * (_COARSER_SHARE if coarser else 1):
-        return Ruling("mend", found)
-    if case.may_wait and (found.sigma_cycles < _HOPEFUL_CYCLES or weak or case.free_clock):
-        return Ruling("wait", found)
-    seek = case.half_unknown and doubt.cause == "lost_lock" and not (case.free_clock or case.called)
-    reason = "the signal is too weak to trust" if weak else _why_not(found, case)
-    return Ruling("seek" if seek and found.sigma_cycles < _SEEKING_CYCLES else "break", found, reason)
-
-
-def _pool(looks: Looks | None, found: Finding) -> Looks:
-    """Taking the luckiest of many looks would understate the risk, so earlier ones count too, by their precision."""
-    risk = min(max(found.risk, 1e-9), 1 - 1e-9)
-    weight = 1 / max(found.sigma_cycles, 1e-3) ** 2
-    log_odds = math.log((1 - risk) / risk)
-    if looks and looks.weight:
-        before = looks.log_odds if looks.slip_cycles == found.slip_cycles else -abs(looks.log_odds)
-        kept = _LOOKS_KEPT * looks.weight
-        log_odds, weight = (log_odds * weight + before * kept) / (weight + kept), weight + kept
-    return Looks(found.slip_cycles, max(found.risk, 1 / (1 + math.exp(log_odds))), log_odds, weight, found.sigma_cycles)
 
 
 def _why_not(found: Finding, case: Case) -> str:
     if case.failure_rate < 0:
         return "repair is off while the receiver's verdicts speak against it"
-    return "the estimate is too coarse" if found.sigma_cycles > 0.15 else "no slip fits the evidence well enough"
+    coarse = found.sigma_cycles > POLICY.coarse_cycles
+    return "the estimate is too coarse" if coarse else "no slip fits the evidence well enough"

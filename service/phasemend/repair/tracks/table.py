@@ -1,46 +1,62 @@
-"""One track per satellite and exact signal: its arc, our own lock time, and the shift that keeps it whole.
+"""One track per satellite and exact signal: its state, our own lock time, and the shift that keeps its arc whole.
 
 Phase out is phase in plus `shift_cycles`, always a whole number of half cycles.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
 from phasemend.gnss.signals import KEY_COUNT
-from phasemend.repair.events import Cause
+from phasemend.repair.events import Cause, Method
 
 # Fine phase in an MSM spans ±1171 m about the satellite's rough range, and a code lies within 292 m of that.
 WIDEST_APART_M = 850.0
-_ATTENTION = 0
-_REPEAT_S = 6.0
+_NO_FLAGS = 0  # never equal to `receiver_flags`
 
 
-class Looks(NamedTuple):
-    """What the epochs so far have said of a jump."""
+class State(IntEnum):
+    """A signal's life, drawn in docs/architecture.md. A signal without phase is lost, and keeps its state."""
 
-    slip_cycles: float  # the best candidate at the latest
-    risk: float
-    log_odds: float = 0.0  # for it, as a weighted mean
-    weight: float = 0.0
-    sigma_cycles: float = 0.0
+    BROKEN = 0  # there is no arc
+    SETTLING = 1  # a new arc's phase is withheld until it is steady
+    HELD = 2  # the phase has jumped, and is withheld while the arc may still be mended
+    UNRESOLVED = 3  # the arc goes out with its half cycle unknown
+    MENDED = 4  # the arc goes out resolved on our word, and awaits the receiver's verdict
+    LOCKED = 5  # the arc goes out resolved on the receiver's word
+
+
+class Finding(NamedTuple):
+    """A jump as one epoch's evidence shows it."""
+
+    method: Method
+    slip_cycles: float  # the likeliest
+    risk: float  # that it is wrong
+    float_cycles: float  # given the slips that were fixed on other satellites
+    sigma_cycles: float
+    epoch_cycles: float = math.nan  # from this epoch alone, and given the locked signals only
+    epoch_variance_cycles2: float = math.nan
+    surprise_nats: float = 0.0  # how unlike the model's record on this signal the jump is
+
+
+NOTHING = Finding("none", math.nan, 1.0, math.nan, math.nan)
 
 
 @dataclass(slots=True)
-class Doubt:
-    """A jump that isn't settled. The phase is withheld, unless the arc has already been `broken`."""
+class Hold:
+    """What is known of a HELD signal's jump."""
 
     cause: Cause
-    since_s: float  # the first epoch of this return
-    seen_s: float  # the latest epoch that had phase
-    may_wait: bool = True
+    since_s: float
+    unconfirmed: bool = False  # it was MENDED before
     verdict: bool = False  # the receiver has just settled a half cycle that we had resolved
-    broken: bool = False  # the phase goes out unresolved on a new arc, and only its half cycle is still sought
+    repeated: bool = False  # the epoch before was a loss too
     announced: bool = False
-    looks: Looks | None = None
-    surprise_nats: float = 0.0  # of a silent slip, when it was first seen
+    estimates: list[Finding] = field(default_factory=list)  # since the receiver may last have moved the phase
 
 
 def receiver_flags(epoch: Epoch) -> Ints:
@@ -53,22 +69,26 @@ class Tracks:
     """Columns indexed by key."""
 
     def __init__(self) -> None:
-        self.open = np.zeros(KEY_COUNT, bool)
+        self.state = np.zeros(KEY_COUNT, np.int8)
         self.arc = np.zeros(KEY_COUNT, np.int64)  # rises with each new arc
-        self.start_s = np.zeros(KEY_COUNT)
-        self.trusted_s = np.zeros(KEY_COUNT)  # the last phase that went out and anchored the filter
+        self.tied_s = np.zeros(KEY_COUNT)  # when the arc's first phase came in
+        self.start_s = np.zeros(KEY_COUNT)  # and when it went out
+        self.trusted_s = np.zeros(KEY_COUNT)  # the last phase that anchored the filter
+        self.lost_s = np.zeros(KEY_COUNT)  # the receiver's last report of a loss
+        self.losses = np.zeros(KEY_COUNT)  # a fading count of such reports, as it stood then
+        self.steady_s = np.zeros(KEY_COUNT)  # since when the phase has neither been lost nor jumped
+        self.withheld_s = np.zeros(KEY_COUNT)  # the first of the present run of withheld phases
+        self.last_withheld_s = np.full(KEY_COUNT, -np.inf)
         self.shift_cycles = np.zeros(KEY_COUNT)
-        self.unresolved = np.zeros(KEY_COUNT, bool)  # as the output says
         self.flags = np.zeros(KEY_COUNT, np.int8)  # the receiver's, at the last phase
-        self.lost_s = np.zeros(KEY_COUNT)
-        self.unconfirmed_risk = np.zeros(KEY_COUNT)  # of repairs that await the receiver's half-cycle verdict
-        self.doubts: dict[int, Doubt] = {}
+        self.tells_shifts = False  # the receiver says when it moves a phase by half a cycle
+        self.holds: dict[int, Hold] = {}
         self.wavelength_m: dict[int, float] = {}
-        self._silent_slips: dict[int, list[tuple[float, float]]] = {}  # the time and the cycles of the last two
-        self._expected = np.zeros(KEY_COUNT, np.int8)  # the flags with which a phase needs no attention
+        self.silent_slips: dict[int, list[tuple[float, float]]] = {}  # the time and the cycles of the last few
+        self._quiet_flags = np.zeros(KEY_COUNT, np.int8)  # those with which a phase needs no attention
 
-    def changed(self, epoch: Epoch, flags: Ints) -> Flags:
-        changed: Flags = (self._expected.take(epoch.key) != flags) | epoch.lost
+    def need_attention(self, epoch: Epoch, flags: Ints) -> Flags:
+        changed: Flags = (self._quiet_flags.take(epoch.key) != flags) | epoch.lost
         return changed
 
     def phase_m(self, epoch: Epoch) -> Floats:
@@ -76,35 +96,19 @@ class Tracks:
         return epoch.phase_m + self.shift_cycles.take(epoch.key) * epoch.wavelength_m
 
     def lock_ms(self, key: Ints, time_s: float) -> Ints:
-        return ((time_s - self.start_s.take(key)) * 1000 * self.open.take(key)).round().astype(np.int64)
+        running = self.state.take(key) >= int(State.HELD)
+        return ((time_s - self.start_s.take(key)) * 1000 * running).round().astype(np.int64)
 
-    def start(self, key: int, time_s: float, unresolved: bool) -> None:
-        self.open[key], self.start_s[key], self.unresolved[key] = True, time_s, unresolved
-        self.arc[key] += 1
-
-    def settle(self, key: int) -> None:
-        self.doubts.pop(key, None)
-        self._expected[key] = self.flags[key]
-
-    def watch(self, key: int) -> None:
-        self._expected[key] = _ATTENTION
-
-    def doubt(self, key: int, doubt: Doubt) -> None:
-        self.doubts[key] = doubt
-        self.watch(key)
+    def enter(self, key: int, state: State, *, watched: bool = False) -> None:
+        """A withheld or `watched` phase is triaged at every epoch, and any other only when its flags change."""
+        self.state[key] = state
+        self._quiet_flags[key] = _NO_FLAGS if watched or state <= State.HELD else self.flags[key]
+        if state != State.HELD:
+            self.holds.pop(key, None)
 
     def close(self, keys: Ints) -> None:
-        self.open[keys], self._expected[keys] = False, _ATTENTION
         for key in keys.tolist():
-            self.doubts.pop(key, None)
-
-    def note_silent_slip(self, key: int, time_s: float, slip_cycles: float) -> None:
-        self._silent_slips[key] = [*self._silent_slips.get(key, [])[-1:], (time_s, slip_cycles)]
-
-    def keeps_slipping(self, key: int, time_s: float, slip_cycles: float) -> bool:
-        """Whether this would be the third silent slip of one sign in a short while."""
-        past = self._silent_slips.get(key, ())
-        return len(past) == 2 and all(time_s - then_s < _REPEAT_S and by * slip_cycles > 0 for then_s, by in past)
+            self.enter(key, State.BROKEN)
 
     def recentre(self, key: int, apart_m: float, wavelength_m: float) -> None:
         """Drop the shift, keeping only the whole cycles that hold the phase near its code."""
