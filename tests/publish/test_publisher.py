@@ -116,9 +116,9 @@ def test_phase_that_follows_withheld_phase_starts_an_arc():
 
 @pytest.mark.parametrize("msm", [4, 7])
 def test_an_engine_sees_no_unresolved_phase_and_no_false_continuity(msm):
-    scenario = Scenario(duration_s=55, signals="G1C")
+    scenario = Scenario(duration_s=62, signals="G1C")
     name = satellites_in_view(scenario)[0]
-    fault = Outage(at_s=5, duration_s=35, signals=name, cycles=7.5, half_unknown_s=8)  # too long to bridge
+    fault = Outage(at_s=5, duration_s=35, signals=name, cycles=7.5, half_unknown_s=15)  # too long to bridge
     samples = simulate(replace(scenario, faults=(fault,)))
     whole, withheld = OutputOptions(msm=msm), OutputOptions(msm=msm, withhold_unresolved=True)
     encoded = Publisher(BaseOptions(), [whole, withheld], pytest.fail).encode(
