@@ -5,6 +5,7 @@ Sorted keys are therefore in MSM cell order, and a key can index a table of KEY_
 """
 
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 
@@ -63,6 +64,7 @@ def satellite_of(name: str) -> int | None:
     return system << 6 | number - 1 if 1 <= number <= 64 else None
 
 
+@cache
 def satellite_name(satellite: int) -> str:
     system = satellite >> 6
     return f"{SYSTEM_LETTERS[system]}{(satellite & 63) + 1 + (_SBAS_RINEX_OFFSET if system == System.SBAS else 0):02}"

@@ -5,6 +5,13 @@
 #include <math.h>
 #include <stdbool.h>
 
+/* Compiles a function for AVX2 as well, to be chosen at load time. Wider vectors change no result. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default"), unused))
+#else
+#define WIDE __attribute__((unused))
+#endif
+
 static inline double square(double x) {
     return x * x;
 }
@@ -25,7 +32,7 @@ static inline double dot(const double *a, const double *b, int n) {
 }
 
 /* Inverts a positive definite matrix in place by the sweep operator. False if it isn't one. */
-static inline bool invert(double *a, int n, int stride) {
+WIDE static bool invert(double *a, int n, int stride) {
     for (int k = 0; k < n; k++) {
         double *restrict pivot_row = a + k * stride;
         double pivot = pivot_row[k];
@@ -52,7 +59,7 @@ static inline bool invert(double *a, int n, int stride) {
 }
 
 /* A Kalman update of `n` states, in place, by a measurement `value` of state `at` alone. */
-static inline void measure(double *mean, double *cov, int n, int stride, int at, double value, double variance) {
+WIDE static void measure(double *mean, double *cov, int n, int stride, int at, double value, double variance) {
     double gain[n];
     double scale = 1 / sqrt(cov[at * stride + at] + variance);
     double step = (value - mean[at]) * scale;
@@ -65,6 +72,25 @@ static inline void measure(double *mean, double *cov, int n, int stride, int at,
         mean[i] += factor * step;
         for (int j = 0; j < n; j++) {
             row[j] -= factor * gain[j];
+        }
+    }
+}
+
+/* Does to row `i` of a covariance what `measure` would do for each of `count` gains, which have `stride` doubles each.
+ * Taking four at a time keeps the row in registers, and the order keeps the rounding. */
+WIDE static void apply_gains(double *restrict row, int i, int n, const double *restrict gains, int count, int stride) {
+    for (; count >= 4; count -= 4, gains += 4 * stride) {
+        const double *a = gains;
+        const double *b = a + stride;
+        const double *c = b + stride;
+        const double *d = c + stride;
+        for (int j = 0; j < n; j++) {
+            row[j] = row[j] - a[i] * a[j] - b[i] * b[j] - c[i] * c[j] - d[i] * d[j];
+        }
+    }
+    for (; count > 0; count--, gains += stride) {
+        for (int j = 0; j < n; j++) {
+            row[j] -= gains[i] * gains[j];
         }
     }
 }

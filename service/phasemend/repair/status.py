@@ -46,13 +46,13 @@ def satellites_of(epoch: Epoch, geometry: Geometry) -> tuple[SatelliteStatus, ..
     position_m = geometry.position_ecef_m
     axes = np.eye(3) if position_m is None else local_axes(*geodetic(position_m)[:2])
     statuses = []
-    for satellite in sorted(set((epoch.key >> 5).tolist())):
-        view = geometry.views[satellite]
-        east, north, up = (axes @ view[TOWARD]).tolist()
+    satellites = sorted(set((epoch.key >> 5).tolist()))
+    views = geometry.views[satellites]
+    for satellite, range_m, (east, north, up) in zip(
+        satellites, views[:, RANGE].tolist(), (views[:, TOWARD] @ axes.T).tolist(), strict=True
+    ):
         angles = math.degrees(math.atan2(east, north)) % 360, math.degrees(math.atan2(up, math.hypot(east, north)))
-        statuses.append(
-            SatelliteStatus(satellite_name(satellite), *((None, None) if np.isnan(view[RANGE]) else angles))
-        )
+        statuses.append(SatelliteStatus(satellite_name(satellite), *((None, None) if math.isnan(range_m) else angles)))
     return tuple(statuses)
 
 
@@ -60,7 +60,7 @@ def limits_of(
     epoch: Epoch, step_s: float, options: RepairOptions, geometry: Geometry, synthetic: SyntheticPhase | None
 ) -> tuple[Notice, ...]:
     limits = []
-    systems = {System(number) for number in (epoch.key >> 11).tolist()} & _EPHEMERIS_MESSAGES.keys()
+    systems = set(map(System, set((epoch.key >> 11).tolist()))) & _EPHEMERIS_MESSAGES.keys()
     without = sorted(systems - {satellite >> 6 for satellite in geometry.sky.chosen})
     if options.geometry and without:
         limits.append(

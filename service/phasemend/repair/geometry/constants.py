@@ -8,7 +8,7 @@ The paper's Doppler tables are in doppler.py. A constant that C reads also needs
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)  # those methods would be slow to make, at every start
 class FilterTuning:
     # learning.h
     learning_min_step_s: float = 0.3  # choice: a shorter step teaches as much as this one

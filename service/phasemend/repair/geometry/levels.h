@@ -238,19 +238,50 @@ static void condition_levels(Filter *filter) {
     }
 }
 
-/* Takes in the anchors: equation 4b with no slip. */
+/* The measurements of one epoch, whose effect on a row of the covariance is put off until that row is needed. */
+typedef struct {
+    int count;
+    int applied[MAX_STATES]; /* by row */
+    double gains[MAX_SLOTS][MAX_STATES];
+} Pending;
+
+static void catch_up(Filter *filter, Pending *pending, int i) {
+    int first = pending->applied[i];
+    if (first < pending->count) {
+        apply_gains(filter->cov[i], i, state_count(filter), pending->gains[first], pending->count - first, MAX_STATES);
+        pending->applied[i] = pending->count;
+    }
+}
+
+/* Takes in the anchors: equation 4b with no slip. It is `measure` for each, in one pass over the covariance. */
 static void update_geometry(Filter *filter) {
+    int states = state_count(filter);
+    Pending pending;
+    pending.count = 0;
+    memset(pending.applied, 0, sizeof pending.applied);
     for (Seen *seen = filter->seen; seen < filter->seen + filter->seen_count; seen++) {
         if (!anchors_geometry(seen)) {
             continue;
         }
         int at = level_state(seen->satellite);
+        catch_up(filter, &pending, at);
+        catch_up(filter, &pending, at + MULTIPATH);
         /* New multipath enters the level too. */
         filter->cov[at][at] += seen->growth_m2;
         filter->cov[at][at + MULTIPATH] += seen->growth_m2;
         filter->cov[at + MULTIPATH][at] += seen->growth_m2;
         filter->cov[at + MULTIPATH][at + MULTIPATH] += seen->growth_m2;
-        measure(filter->mean, *filter->cov, state_count(filter), MAX_STATES, at, seen->level_m, seen->white_m2);
+        double *gain = pending.gains[pending.count];
+        double scale = 1 / sqrt(filter->cov[at][at] + seen->white_m2);
+        double step = (seen->level_m - filter->mean[at]) * scale;
+        for (int i = 0; i < states; i++) {
+            gain[i] = filter->cov[at][i] * scale;
+            filter->mean[i] += gain[i] * step;
+        }
+        pending.count++;
+    }
+    for (int i = 0; i < states; i++) {
+        catch_up(filter, &pending, i);
     }
 }
 

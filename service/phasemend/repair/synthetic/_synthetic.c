@@ -147,6 +147,28 @@ KERNEL(learn) {
     Py_RETURN_NONE;
 }
 
+/* medoid(cycles): the place of the first angle that is nearest to all the others, round the circle. */
+KERNEL(medoid) {
+    const double *cycles = take_floats(call, 1);
+    if (call->failed) {
+        return NULL;
+    }
+    Py_ssize_t best = 0;
+    double least = INFINITY;
+    for (Py_ssize_t i = 0; i < call->length; i++) {
+        double sum = 0;
+        for (Py_ssize_t j = 0; j < call->length; j++) {
+            double turned = cycles[i] - cycles[j] + 0.5;
+            sum += fabs(turned - floor(turned) - 0.5);
+        }
+        if (sum < least) {
+            least = sum;
+            best = i;
+        }
+    }
+    return PyLong_FromSsize_t(best);
+}
+
 static const ExportedInt LAYOUT[] = {
     EXPORT_FIELD(PAIR_TARGET, Pair, target),
     EXPORT_FIELD(PAIR_REFERENCE, Pair, reference),
@@ -167,4 +189,4 @@ static const ExportedInt LAYOUT[] = {
     END_OF_INTS,
 };
 
-MODULE_WITH_INTS(_synthetic, LAYOUT, EXPORT(observe), EXPORT(learn))
+MODULE_WITH_INTS(_synthetic, LAYOUT, EXPORT(observe), EXPORT(learn), EXPORT(medoid))

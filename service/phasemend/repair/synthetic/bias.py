@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from phasemend.gnss.signals import SYSTEM_LETTERS, satellite_name
 from phasemend.repair.calibration import Bias, Calibration
-from phasemend.repair.synthetic import constants
+from phasemend.repair.synthetic import _synthetic, constants
 
 
 class PairKind(NamedTuple):
@@ -16,20 +18,16 @@ class PairKind(NamedTuple):
     reference: str
 
 
-class Mean(NamedTuple):
+class Mean:
     """One satellite's samples of B in the window, as the mean of their unit vectors."""
 
-    satellite: int
-    vector: complex
-    samples: float
+    __slots__ = "cycles", "samples", "satellite", "spread_cycles", "vector"
 
-    @property
-    def cycles(self) -> float:
-        return cmath.phase(self.vector) / math.tau % 1
-
-    @property
-    def spread_cycles(self) -> float:
-        return math.sqrt(-2 * math.log(min(max(abs(self.vector), 1e-9), 1))) / math.tau
+    def __init__(self, satellite: int, vector: complex, samples: float) -> None:
+        self.satellite, self.vector, self.samples = satellite, vector, samples
+        self.cycles = cmath.phase(vector) / math.tau % 1
+        length = abs(vector)
+        self.spread_cycles = math.sqrt(-2 * math.log(1 if length > 1 else 1e-9 if length < 1e-9 else length)) / math.tau
 
 
 def wrap(cycles: float) -> float:
@@ -56,13 +54,15 @@ class BiasBook:
 
     def check(self, kind: PairKind, samples: Iterable[tuple[int, float]]) -> bool:
         """Drop the pair's biases if most of these resolved satellites contradict them. True if they stand."""
-        against = [
-            abs(wrap(cycles - bias.bias_cycles))
-            > max(constants.CONTRADICTION_CYCLES, constants.CONTRADICTION_SIGMAS * bias.spread_cycles)
-            for satellite, cycles in samples
-            if (bias := self.find(kind, satellite))
-        ]
-        if 2 * sum(against) <= len(against):
+        if not (scopes := self._biases.get(kind)):
+            return True
+        shared, dissenters, margin = scopes.get(SYSTEM_LETTERS[kind.system]), self._dissenters.get(kind, ()), 0
+        for satellite, cycles in samples:
+            if satellite not in dissenters and (bias := shared or scopes.get(satellite_name(satellite))):
+                miss = abs(wrap(cycles - bias.bias_cycles))
+                far = miss > constants.CONTRADICTION_CYCLES
+                margin += -1 if far and miss > constants.CONTRADICTION_SIGMAS * bias.spread_cycles else 1
+        if margin >= 0:
             return True
         del self._biases[kind]
         self._dissenters.pop(kind, None)
@@ -77,28 +77,20 @@ class BiasBook:
         if not means:
             return
         scopes, letter = self._biases.setdefault(kind, {}), SYSTEM_LETTERS[kind.system]
-        angles = [mean.cycles for mean in means]
         known = scopes.get(letter)
-        # The medoid, so that a satellite half a cycle off has no pull.
-        centre = min(angles, key=lambda angle: sum(abs(wrap(angle - other)) for other in angles))
         if known and len(means) < constants.MIN_SHARING_SATELLITES:
             centre = known.bias_cycles
-        agreeing = [
-            mean
-            for mean, angle in zip(means, angles, strict=True)
-            if abs(wrap(angle - centre)) <= constants.AGREEMENT_CYCLES
-        ]
+        else:  # the medoid, so that a satellite half a cycle off has no pull
+            centre = means[_synthetic.medoid(np.array([mean.cycles for mean in means]))].cycles
+        misses = [(mean, abs(wrap(mean.cycles - centre))) for mean in means]
+        agreeing = [mean for mean, miss in misses if miss <= constants.AGREEMENT_CYCLES]
         # Three satellites with unrelated biases agree by chance too often, unless the receiver is known to have one.
         shared = len(agreeing) >= max(
             constants.MIN_AGREEING_SHARE * len(means),
-            constants.MIN_SHARING_SATELLITES + (_separate_biases_likely(agreeing) and not known),
+            constants.MIN_SHARING_SATELLITES + (not known and _separate_biases_likely(agreeing)),
         )
         if shared or (known and (len(means) < constants.MIN_SHARING_SATELLITES or 2 * len(agreeing) > len(means))):
-            self._dissenters[kind] = {
-                m.satellite
-                for m, angle in zip(means, angles, strict=True)
-                if abs(wrap(angle - centre)) > constants.DISSENT_CYCLES
-            }
+            self._dissenters[kind] = {mean.satellite for mean, miss in misses if miss > constants.DISSENT_CYCLES}
             if shared:
                 samples = sum(mean.samples for mean in agreeing)
                 pooled = Mean(0, sum(mean.vector * mean.samples for mean in agreeing) / samples, samples)
@@ -107,7 +99,8 @@ class BiasBook:
         scopes.pop(letter, None)
         self._dissenters.pop(kind, None)
         for mean in means:
-            scopes[satellite_name(mean.satellite)] = _bias(satellite_name(mean.satellite), kind, mean, gpst_ns)
+            name = satellite_name(mean.satellite)
+            scopes[name] = _bias(name, kind, mean, gpst_ns)
 
 
 def _separate_biases_likely(means: list[Mean]) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -41,6 +42,11 @@ def is_pilot(key: int) -> bool:
 
 def pairs_of(keys: Sequence[int]) -> tuple[Pair, ...]:
     """The pairs among one satellite's signals. Either of a pair can serve the other, with B's sign turned."""
+    return _pairs_of(tuple(keys))
+
+
+@lru_cache(1024)  # a network's stations see the same satellites
+def _pairs_of(keys: tuple[int, ...]) -> tuple[Pair, ...]:
     # GLONASS pairs share a carrier, so their channel doesn't matter.
     hz = dict(zip(keys, (LIGHT_MPS / wavelengths_m(np.array(keys), np.zeros(len(keys), int))).tolist(), strict=True))
     known = sorted((key for key in keys if not math.isnan(hz[key])), key=lambda key: (is_pilot(key), hz[key], key))

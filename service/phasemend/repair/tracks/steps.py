@@ -50,13 +50,7 @@ class Continuity:
         step_ns = SECOND_NS if before is None else elapsed_ns(before, epoch)
         self._time_ns += step_ns
         time_s, step_s = self._time_ns / SECOND_NS, step_ns / SECOND_NS
-        code_change_m = phase_change_m = np.full(len(epoch.key), np.nan)
-        if before is not None:
-            rows = self._row_before.take(epoch.key)
-            same = np.where(before.key.take(rows, mode="clip") == epoch.key, 0.0, np.nan)
-            code_change_m = epoch.code_m - before.code_m.take(rows, mode="clip") + same
-            phase_change_m = np.where(epoch.lost, np.nan, epoch.phase_m - before.phase_m.take(rows, mode="clip") + same)
-        self._row_before[epoch.key] = np.arange(len(epoch.key))
+        code_change_m, phase_change_m = self._changes_m(before, epoch)
         clock_ms = _whole_ms(code_change_m) if step_s <= _STEPS_TOLD_S else 0
         lag_ms = _whole_ms(code_change_m - phase_change_m)
         if (
@@ -80,6 +74,21 @@ class Continuity:
     @property
     def interval_s(self) -> float:
         return min(self._steps_s, default=0.0)
+
+    def _changes_m(self, before: Epoch | None, epoch: Epoch) -> tuple[Floats, Floats]:
+        """Of each row's code and phase."""
+        if before is not None and before.key.tobytes() == epoch.key.tobytes():  # as nearly always
+            code_change_m, phase_change_m = epoch.code_m - before.code_m, epoch.phase_m - before.phase_m
+        else:
+            code_change_m = phase_change_m = np.full(len(epoch.key), np.nan)
+            if before is not None:
+                rows = self._row_before.take(epoch.key)
+                same = np.where(before.key.take(rows, mode="clip") == epoch.key, 0.0, np.nan)
+                code_change_m = epoch.code_m - before.code_m.take(rows, mode="clip") + same
+                phase_change_m = epoch.phase_m - before.phase_m.take(rows, mode="clip") + same
+            self._row_before[epoch.key] = np.arange(len(epoch.key))
+        phase_change_m[epoch.lost] = np.nan
+        return code_change_m, phase_change_m
 
     def _check_sign(self, epoch: Epoch, change_mps: Floats) -> None:
         """A system with too few satellites to tell follows the rest."""
