@@ -1,77 +1,153 @@
+"""One held signal's ruling, on made-up evidence. Figures follow POLICY, so that tuning it changes no outcome."""
+
 import pytest
 
-from phasemend.repair.policy.evidence import NOTHING, Finding
+from phasemend.repair.policy.constants import POLICY
 from phasemend.repair.policy.ruling import Case, rule
-from phasemend.repair.tracks.table import Doubt
+from phasemend.repair.tracks.table import NOTHING, Finding, Hold
 
+RATE = 0.05
 CASE = Case(
-    failure_rate=0.05,
-    slow=False,
+    failure_rate=RATE,
     may_wait=True,
-    waited=False,
-    alone=True,
-    free_clock=False,
+    starving=False,
+    settled=False,
     half_unknown=True,
-    called=False,
-    cn0_dbhz=45,
-    shifted_by_half=False,
-    unconfirmed_risk=0,
+    verdict_due=True,
+    slow=False,
+    free_clock=False,
+    only_suspect=True,
     keeps_slipping=False,
+    shifted_by_half=False,
 )
+SURE, UNSURE = 1e-6, 0.4
+PRECISE, COARSE, HOPELESS = POLICY.precise_cycles / 2, POLICY.coarse_cycles * 1.1, POLICY.hopeless_cycles * 2
 
 
-def found(float_cycles, risk, sigma_cycles=0.06):
-    return Finding("geometry", round(2 * float_cycles) / 2, risk, float_cycles, sigma_cycles, 20)
+def found(float_cycles, risk, sigma_cycles=PRECISE, *, step_cycles=0.5, surprise_nats=2 * POLICY.moving_nats):
+    slip_cycles = round(float_cycles / step_cycles) * step_cycles
+    return Finding("geometry", slip_cycles, risk, float_cycles, sigma_cycles, surprise_nats=surprise_nats)
 
 
-def outcomes(doubt, *findings, **changes):
-    return [rule(doubt, one, CASE._replace(waited=at > 0, **changes)).outcome for at, one in enumerate(findings)]
+def lost(finding, *earlier, repeated=False, **changes):
+    return rule(Hold("lost_lock", 0, repeated=repeated, estimates=list(earlier)), finding, CASE._replace(**changes))
+
+
+def suspect(finding, *earlier, **changes):
+    case = CASE._replace(half_unknown=False, verdict_due=False, **changes)
+    return rule(Hold("silent_slip", 0, estimates=list(earlier)), finding, case)
+
+
+def verdict(finding, **changes):
+    case = CASE._replace(half_unknown=False, verdict_due=False, **changes)
+    return rule(Hold("half_cycle", 0, unconfirmed=True, verdict=True), finding, case)
+
+
+@pytest.mark.parametrize("changes", [{}, {"may_wait": False}, {"starving": True}, {"free_clock": True}])
+def test_a_sure_return_is_mended_at_once(changes):
+    ruling = lost(found(7.52, SURE), **changes)
+    assert (ruling.outcome, ruling.found.slip_cycles) == ("mend", 7.5)
 
 
 @pytest.mark.parametrize(
-    ("changes", "outcome"),
+    ("changes", "share"),
     [
-        ({}, "mend"),
-        ({"cn0_dbhz": 30}, "wait"),
-        ({"cn0_dbhz": 30, "called": True}, "mend"),
-        ({"cn0_dbhz": 30, "may_wait": False}, "seek"),
-        ({"unconfirmed_risk": 0.045}, "wait"),
-        ({"free_clock": True}, "wait"),
-        ({"free_clock": True, "may_wait": False}, "break"),
-        ({"failure_rate": -1, "may_wait": False, "half_unknown": False}, "break"),
+        ({}, 1),
+        ({"half_unknown": False}, POLICY.lasting_share),
+        ({"free_clock": True}, POLICY.free_clock_half_share),
+        ({"free_clock": True, "half_unknown": False}, POLICY.free_clock_share),
     ],
 )
-def test_a_return_that_just_passes_fails_in_worse_surroundings(changes, outcome):
-    assert outcomes(Doubt("lost_lock", 0, 0), found(7.05, 0.03), **changes) == [outcome]
+def test_each_kind_of_repair_gets_its_share_of_the_failure_rate(changes, share):
+    assert share <= 1
+    assert [lost(found(7, RATE * share * by), **changes).outcome for by in (0.99, 1.01)] == ["mend", "wait"]
 
 
-def test_one_lucky_look_does_not_outweigh_a_poor_one():
-    assert outcomes(Doubt("lost_lock", 0, 0), found(7.24, 0.5), found(7.1, 0.03)) == ["wait", "wait"]
+def test_a_second_search_after_a_total_loss_must_be_surer_than_the_first():
+    just_enough = found(7, 0.99 * RATE * POLICY.free_clock_half_share)
+    assert lost(just_enough, found(7, UNSURE), free_clock=True).outcome == "wait"
 
 
 def test_a_return_with_no_evidence_breaks_at_once():
-    assert outcomes(Doubt("lost_lock", 0, 0), NOTHING) == ["break"]
+    assert lost(NOTHING).outcome == "break"
 
 
-def test_a_silent_slip_must_hold_for_a_second_epoch():
-    assert outcomes(Doubt("silent_slip", 0, 0), found(0.5, 0.001), found(0.51, 0.001)) == ["wait", "mend"]
-    assert outcomes(Doubt("silent_slip", 0, 0), found(0.5, 0.001), found(1.0, 0.001)) == ["wait", "wait"]
+@pytest.mark.parametrize(
+    ("finding", "changes", "reason"),
+    [
+        (found(7.24, UNSURE), {}, "no slip fits"),
+        (found(7, UNSURE, COARSE), {}, "too coarse"),
+        (found(7, SURE), {"failure_rate": -1}, "repair is off"),
+    ],
+)
+def test_an_unsure_return_waits_until_the_hold_runs_out_and_then_says_why(finding, changes, reason):
+    assert lost(finding, **changes).outcome == "wait"
+    ruling = lost(finding, may_wait=False, **changes)
+    assert ruling.outcome == "break"
+    assert reason in ruling.reason
 
 
-def test_a_spike_is_let_through_unshifted():
-    doubt = Doubt("silent_slip", 0, 0)
-    assert outcomes(doubt, found(0.5, 0.001)) == ["wait"]
-    ruling = rule(doubt, found(0.05, 0.001), CASE._replace(waited=True))
-    assert (ruling.outcome, ruling.found.slip_cycles) == ("mend", 0)
+def test_a_hopeless_return_waits_only_while_a_new_arc_would_too():
+    finding = found(7, UNSURE, HOPELESS)
+    assert [lost(finding, settled=settled).outcome for settled in (False, True)] == ["wait", "break"]
+    assert lost(found(7.24, UNSURE), settled=True).outcome == "wait"
 
 
-def test_a_signal_that_keeps_slipping_is_no_longer_mended():
-    assert outcomes(Doubt("silent_slip", 0, 0), found(1.0, 0.001), keeps_slipping=True) == ["break"]
+def test_a_starved_engine_waits_only_for_a_verdict_that_can_help():
+    unsure = found(7.24, UNSURE)
+    assert lost(unsure, starving=True).outcome == "wait"
+    assert lost(unsure, starving=True, verdict_due=False).outcome == "break"
+    assert lost(unsure, starving=True, repeated=True).outcome == "break"
+    assert lost(found(7, UNSURE, HOPELESS), starving=True).outcome == "break"
 
 
 def test_the_receivers_verdict_confirms_or_contradicts():
-    def verdict(finding):
-        return outcomes(Doubt("half_cycle", 0, 0, verdict=True), finding, half_unknown=False)
+    assert verdict(found(0.02, SURE, step_cycles=1)).outcome == "confirm"
+    assert verdict(found(0.48, 0.99, step_cycles=1)).outcome == "contradict"
 
-    assert verdict(Finding("geometry", 0, 0.001, 0.02, 0.04)) == ["confirm"]
-    assert verdict(Finding("geometry", 0, 0.99, 0.48, 0.04)) == ["contradict"]
+
+@pytest.mark.parametrize(("sigma_cycles", "free_clock"), [(1.1 * POLICY.precise_cycles, False), (PRECISE, True)])
+def test_only_a_precise_and_anchored_estimate_can_contradict(sigma_cycles, free_clock):
+    assert verdict(found(0.48, 0.99, sigma_cycles, step_cycles=1), free_clock=free_clock).outcome == "wait"
+
+
+def test_an_unsure_estimate_near_no_jump_confirms_only_an_unshifted_half_cycle():
+    near = found(POLICY.agreement_cycles / 2, UNSURE, COARSE, step_cycles=1)
+    assert (verdict(near).outcome, verdict(near).found.slip_cycles) == ("confirm", 0)
+    assert verdict(near, shifted_by_half=True).outcome == "wait"
+
+
+def test_a_silent_slip_must_hold_for_a_second_epoch():
+    first = found(0.5, SURE)
+    assert suspect(first).outcome == "wait"
+    assert suspect(found(0.51, SURE), first).outcome == "mend"
+    assert suspect(found(1.0, SURE), first).outcome == "wait"
+
+
+def test_without_a_hold_a_sure_silent_slip_is_mended_at_once_unless_the_data_is_slow():
+    assert [suspect(found(1, SURE), may_wait=False, slow=slow).outcome for slow in (False, True)] == ["mend", "break"]
+
+
+def test_a_spike_is_let_through_unshifted():
+    ruling = suspect(found(POLICY.noise_cycles / 2, UNSURE), found(0.5, SURE))
+    assert (ruling.outcome, ruling.found.slip_cycles) == ("mend", 0)
+
+
+def test_a_suspect_that_never_settles_is_broken_before_the_hold_runs_out():
+    ramp = [found(1 + at, SURE) for at in range(POLICY.suspect_epochs + 1)]
+    assert suspect(ramp[-2], *ramp[:-2]).outcome == "wait"
+    assert suspect(ramp[-1], *ramp[:-1]).outcome == "break"
+
+
+@pytest.mark.parametrize(
+    ("finding", "changes", "reason"),
+    [
+        (found(1, SURE), {"keeps_slipping": True}, "keeps slipping"),
+        (found(POLICY.largest_silent_cycles + 1, SURE), {}, "too large"),
+        (found(1, SURE, surprise_nats=POLICY.moving_nats / 2), {}, "hasn't proved itself"),
+    ],
+)
+def test_locked_phase_is_broken_and_not_moved_where_the_model_may_be_at_fault(finding, changes, reason):
+    ruling = suspect(finding, finding, **changes)
+    assert ruling.outcome == "break"
+    assert reason in ruling.reason
