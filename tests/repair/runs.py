@@ -47,6 +47,14 @@ class Cell(NamedTuple):
     lock_s: float
     half_unknown: bool
 
+    @property
+    def out(self):
+        return not np.isnan(self.error_cycles)
+
+    @property
+    def resolved(self):
+        return self.out and not self.half_unknown
+
 
 @dataclass
 class Run:
@@ -85,6 +93,11 @@ class Run:
         error_cycles = round(float(error_m / epoch.wavelength_m[row]), 1)
         return Cell(error_cycles, epoch.lock_ms[row] / 1000, bool(epoch.half_unknown[row]))
 
+    def first_out(self, signal, from_s):
+        """The time and the cell of the signal's first phase out from then on."""
+        cells = ((sample.t_s, self.cell(signal, sample.t_s)) for sample in self.samples if sample.t_s >= from_s)
+        return next((t_s, cell) for t_s, cell in cells if cell.out)
+
     def unbroken(self, signal):
         """Whether the signal ends on the truth, resolved, and still in the arc that began with the run."""
         first_s, last_s = self.samples[0].t_s, self.samples[-1].t_s
@@ -99,3 +112,17 @@ def run(samples, *, data=None, calibration=None, may_restart=False, **options):
     restarts = [output for output in outputs if isinstance(output, Notice) and output.code == "arcs_restarted"]
     assert may_restart or not restarts, restarts
     return Run(samples, pipeline, outputs)
+
+
+def run_decoded(samples, *, after_each=lambda repairer: None, **options):
+    """Without RTCM on the way in, so that the 'half cycle applied' bit arrives, as it does from a u-blox."""
+    pipeline, outputs = Pipeline(RepairOptions(**options)), []
+    for sample in samples:
+        for ephemeris in sample.ephemerides:
+            pipeline.add_ephemeris(ephemeris)
+        outputs += [Mended(sample.epoch, *pipeline.repairer.mend(sample.epoch), b"")]
+        outputs += pipeline.repairer.take_notices()
+        after_each(pipeline.repairer)
+    result = Run(samples, pipeline, outputs)
+    assert "arcs_restarted" not in result.notices
+    return result

@@ -10,6 +10,7 @@ from phasemend.gnss.epoch import Epoch
 from phasemend.gnss.signals import KEY_COUNT
 from phasemend.gnss.time import MS_NS
 from phasemend.pipeline import Mended, Pipeline
+from phasemend.repair.options import RepairOptions
 from phasemend.simulate.scenario import ALL_BANDS, DUAL_BAND, SINGLE_BAND
 from repair.runs import run, samples_of
 
@@ -37,7 +38,7 @@ def streams(draw):
 OPTIONS = st.fixed_dictionaries(
     {},
     optional={
-        "max_hold_s": st.sampled_from([0, 1, 5]),
+        "max_hold_s": st.sampled_from([0, 1, 2, 5]),
         "max_gap_s": st.just(8),
         "motion": st.sampled_from(["land", "static"]),
         "synthetic_phase": st.just(False),
@@ -96,7 +97,7 @@ def test_the_output_contract(samples, options):
     assert len(mended) == sum(len(sample.epoch.key) > 0 for sample in samples)
     assert_only_half_cycles_are_added(mended)
     assert_lock_time_is_the_age_of_the_arc(mended)
-    assert_no_phase_is_held_longer(mended, samples[1].t_s, options.get("max_hold_s", 2))
+    assert_no_phase_is_held_longer(mended, samples[1].t_s, RepairOptions(**options).max_hold_s)
     assert_the_bytes_say_the_same(mended)
 
 

@@ -22,7 +22,8 @@ def calm():
 
 
 def position(along_m):
-    return split(base_frames(BaseDescription(position_ecef_m=(4_177_000 + along_m, 855_000, 4_727_000))))[0]
+    x_m, y_m, z_m = calm()[0].truth.position_ecef_m.tolist()
+    return split(base_frames(BaseDescription(position_ecef_m=(x_m + along_m, y_m, z_m))))[0]
 
 
 def along(track_m, every_s=1, samples=None):
@@ -90,7 +91,8 @@ def test_nothing_of_the_old_station_follows_the_new_position():
     notices, form = [], OutputOptions()
     sent = Publisher(BaseOptions(receiver="OLD"), [form], notices.append).encode(outputs)[form]
     described = [1033 in map(message_number, split(part)) for part in sent.split(position(900))]
-    assert (described, [notice.code for notice in notices]) == ([True, False], ["base_retired"])
+    assert described == [True, False]
+    assert [notice.code for notice in notices] == ["base_retired", "relayed_position_wrong"]  # the antenna stayed
 
 
 @pytest.mark.parametrize(

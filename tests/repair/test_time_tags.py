@@ -1,5 +1,6 @@
 """One system's time tags are out by a constant, and the others come through whole."""
 
+import math
 from datetime import datetime
 from functools import cache
 
@@ -13,6 +14,7 @@ from phasemend.gnss.notice import Notice
 from phasemend.gnss.signals import System
 from phasemend.gnss.time import SECOND_NS, from_calendar
 from phasemend.pipeline import Mended, Pipeline
+from phasemend.repair.policy.constants import POLICY
 from repair.runs import run, samples_of
 from support import recording
 
@@ -51,8 +53,8 @@ def test_an_offset_costs_only_its_own_systems_arcs(system, by_ms, from_s):
     assert [one.epoch.gpst_ns for one in result.mended] == [sample.epoch.gpst_ns for sample in calm()]
     sent = b"".join(one.data for one in result.mended)
     assert [(one.system, one.tag) for one in headers(sent)] == [(one.system, one.tag) for one in headers(data)]
-    last = result.mended[-1].epoch
-    np.testing.assert_array_equal(last.lock_ms, np.where(last.key >> 11 == system, 23 - from_s, 23) * 1000)
+    last, out_s = result.mended[-1].epoch, from_s and from_s + math.ceil(POLICY.settling_s)
+    np.testing.assert_array_equal(last.lock_ms, np.where(last.key >> 11 == system, 23 - out_s, 23) * 1000)
     assert not result.events("mended")
     [warning] = warnings(result.outputs)
     assert system.name in warning.upper()

@@ -78,9 +78,9 @@ def test_a_young_signal_that_jumps_by_metres_is_broken_on_the_record_of_the_othe
 
 def test_no_slip_of_thousands_of_cycles_is_mended_under_lock():
     signal = f"{highest('G')[0]} 1C"
-    result = run(samples_of(duration_s=36, signals=SINGLE_BAND, faults=(Slip(30, 3393, signal),)))
+    result = run(samples_of(duration_s=42, signals=SINGLE_BAND, faults=(Slip(30, 3393, signal),)))
     assert not altered(result)
-    assert result.cell(signal, 35).lock_s == 5
+    assert result.first_out(signal, 30)[1].lock_s == 0
 
 
 def test_a_clean_station_at_30_s_with_real_satellite_clocks_keeps_its_arcs():

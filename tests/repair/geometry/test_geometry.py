@@ -106,9 +106,9 @@ def test_an_outage_across_a_change_of_ephemeris_is_mended():
 
 @pytest.mark.parametrize("keeps_code", [False, True])
 def test_a_gap_beyond_the_limit_breaks_the_arc(keeps_code):
-    samples = samples_of(duration_s=42, faults=(Outage(30, 7, L1, 3, keeps_code=keeps_code),))
+    samples = samples_of(duration_s=48, faults=(Outage(30, 7, L1, 3, keeps_code=keeps_code),))
     assert run(samples, max_gap_s=10).unbroken(L1)
-    assert run(samples, max_gap_s=5).cell(L1, 37) == (3, 0, False)
+    assert run(samples, max_gap_s=5).first_out(L1, 37)[1] == (3, 0, False)
 
 
 def test_lock_time_runs_on_while_the_phase_is_away():
@@ -119,12 +119,12 @@ def test_lock_time_runs_on_while_the_phase_is_away():
 @pytest.mark.parametrize("flagged", [True, False])
 def test_a_jump_that_is_no_integer_breaks_the_arc_and_the_event_carries_the_estimate(flagged):
     cycles = 3.5 if flagged else 3.25  # a receiver that flags only the loss vouches for a whole number
-    result = run(samples_of(duration_s=36, signals=SINGLE_BAND, faults=(Slip(30, cycles, L1, flagged),)))
+    result = run(samples_of(duration_s=42, signals=SINGLE_BAND, faults=(Slip(30, cycles, L1, flagged),)))
     (event,) = result.events("flagged")
     assert (event.satellite, event.signal, event.slip_cycles) == (GPS, "1C", None)
     assert event.float_cycles == pytest.approx(cycles, abs=0.15)
     assert 0 < event.sigma_cycles < 0.25
-    assert result.cell(L1, 35).lock_s <= 5
+    assert result.first_out(L1, 30)[1].lock_s == 0
 
 
 def test_without_doppler_the_locked_signals_carry_the_geometry():

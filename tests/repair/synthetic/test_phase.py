@@ -32,7 +32,13 @@ def bias_error_cycles(calibration, true_cycles):
 
 def rising(cycles, **scenario):
     """B1I's first phase comes at 6 s, with a half cycle that the receiver settles at 12 s."""
-    return samples_of(duration_s=16, faults=(Outage(0, 6, B1I, cycles, half_unknown_s=6),), **scenario)
+    return samples_of(duration_s=18, faults=(Outage(0, 6, B1I, cycles, half_unknown_s=6),), **scenario)
+
+
+def left_to_the_receiver(result):
+    """Whether a `rising` B1I stays unresolved until the receiver settles it, and then goes out unshifted."""
+    early = any(result.cell(B1I, t_s).resolved for t_s in range(6, 12))
+    return not early and not result.events("resolved") and result.cell(B1I, 17)[::2] == (4, False)
 
 
 def introduced(samples, receiver, **description):
@@ -65,12 +71,13 @@ def test_a_stored_bias_resolves_the_half_cycle_at_the_first_epoch(cycles):
 
 
 def test_without_a_bias_the_half_cycle_stays_unknown():
-    assert run(rising(3.5)).cell(B1I, 6) == (3.5, 0, True)
+    assert left_to_the_receiver(run(rising(3.5)))
+    assert run(rising(3.5), max_hold_s=0).cell(B1I, 6) == (3.5, 0, True)
 
 
 @pytest.mark.parametrize("gate", [{"synthetic_min_cn0_dbhz": 58}, {"synthetic_min_time_s": 20}])
 def test_a_weak_or_young_reference_resolves_nothing(gate):
-    assert run(rising(3.5), calibration=calibrated(), **gate).cell(B1I, 6) == (3.5, 0, True)
+    assert left_to_the_receiver(run(rising(3.5), calibration=calibrated(), **gate))
 
 
 @pytest.mark.parametrize("cycles", [3, 3.5])
@@ -85,7 +92,7 @@ def test_the_output_does_not_jump_when_the_receiver_settles_the_half_cycle(cycle
 def test_a_contradicted_bias_is_never_used_and_is_learned_again(true_cycles):
     faults = (Outage(0, 4, B1I, 3.5, half_unknown_s=4),)
     result = run(samples_of(duration_s=50, b1i_bias_cycles=true_cycles, faults=faults), calibration=calibrated())
-    assert result.cell(B1I, 4).half_unknown
+    assert not any(result.cell(B1I, t_s).resolved for t_s in range(4, 8))
     assert result.score.wrong == 0
     assert result.notices.count("bias_contradicted") == 1
     assert bias_error_cycles(result.pipeline.calibration(), true_cycles) < 0.02
@@ -126,7 +133,7 @@ def test_other_close_pairs_serve_too(signals, code):
 
 def test_switched_off_it_neither_uses_nor_learns_nor_forgets_a_bias():
     result = run(rising(3.5), calibration=calibrated(), synthetic_phase=False)
-    assert result.cell(B1I, 6) == (3.5, 0, True)
+    assert left_to_the_receiver(result)
     assert result.pipeline.calibration() == calibrated()
 
     result = run(samples_of(duration_s=45, faults=(Outage(30, 3, B1I, 7),)), synthetic_phase=False)
@@ -137,18 +144,19 @@ def test_switched_off_it_neither_uses_nor_learns_nor_forgets_a_bias():
 
 @pytest.mark.parametrize(("receiver", "serial"), [("OTHER", "1"), ("MINE", "2")])
 def test_message_1033_naming_another_receiver_drops_the_bias(receiver, serial):
-    samples, stored = rising(3.5)[:7], replace(calibrated(), receiver="MINE 1")
+    samples, stored = rising(3.5), replace(calibrated(), receiver="MINE 1")
     result = run(samples, data=introduced(samples, receiver, receiver_serial=serial), calibration=stored)
-    assert result.cell(B1I, 6).half_unknown
+    assert left_to_the_receiver(result)
     assert "receiver_changed" in result.notices
-    assert result.pipeline.calibration() == Calibration(f"{receiver} {serial}")
+    early = run(samples[:7], data=introduced(samples[:7], receiver, receiver_serial=serial), calibration=stored)
+    assert early.pipeline.calibration() == Calibration(f"{receiver} {serial}")
 
 
 @pytest.mark.parametrize("stored_name", [None, "MINE 1"])
 def test_message_1033_naming_the_same_receiver_or_the_first_keeps_the_bias(stored_name):
     samples, stored = rising(3.5), replace(calibrated(), receiver=stored_name)
     result = run(samples, data=introduced(samples, "MINE", receiver_serial="1", firmware="new"), calibration=stored)
-    assert not result.cell(B1I, 6).half_unknown
+    assert result.cell(B1I, 6).resolved
     assert result.pipeline.calibration().receiver == "MINE 1"
 
 
