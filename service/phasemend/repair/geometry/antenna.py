@@ -86,6 +86,10 @@ class Geometry:
             raise FloatingPointError("the phase filter diverged")
         moved_m, least_m = self.motion.learn(ahead.sampled_step_s, correction_m, cov_m2, ahead.cov_m2)
         self.position_ecef_m = self.position_ecef_m + moved_m
+        # Across a gap the move may be a poor guess, while this epoch's codes have already placed the antenna.
+        fix_m = self.code_fix_ecef_m
+        if fix_m is not None and np.linalg.norm(self.position_ecef_m - fix_m) > constants.FAR_M:
+            self.position_ecef_m, self._fixes = fix_m, 1
         self._clock_m += float(ahead.move_m[3] + correction_m[3])
         self._moving_s = (
             constants.SETTLING_S if least_m > constants.STILL_MPS * ahead.step_s else self._moving_s - ahead.step_s

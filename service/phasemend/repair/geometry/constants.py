@@ -148,6 +148,7 @@ class MotionTuning:
     # doppler.h
     cauchy_chi2: float = 6  # choice: the misfit that halves a Doppler's weight
     useless_m2ps2: float = 100  # choice: a coarser solution is none
+    scattered_m2ps2: float = 2500  # choice: nor is one this coarse by its residuals, as of zeros or the wrong sign
 
     # motion.h
     first_variance_ratio: float = 0.25  # choice: of Doppler to the paper's tables, before any is seen

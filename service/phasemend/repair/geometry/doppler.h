@@ -77,7 +77,8 @@ static double solve_doppler(const MotionTuning *tuning, const Dopplers *dopplers
     }
     /* Several signals of only three satellites give a solution too, with a covariance that would ruin the filter. */
     double trace_m2ps2 = space_trace(cov_m2ps2) + cov_m2ps2[CLOCK_CELL];
-    return trace_m2ps2 > 0 && trace_m2ps2 < tuning->useless_m2ps2 ? scale : 0;
+    bool useful = trace_m2ps2 > 0 && trace_m2ps2 < tuning->useless_m2ps2;
+    return useful && trace_m2ps2 * square(scale) < tuning->scattered_m2ps2 ? scale : 0;
 }
 
 #endif

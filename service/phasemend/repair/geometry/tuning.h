@@ -120,6 +120,7 @@
 #define MOTION_TUNING(X) \
     X(cauchy_chi2) \
     X(useless_m2ps2) \
+    X(scattered_m2ps2) \
     X(first_variance_ratio) \
     X(coasting_horizontal_m2ps3) \
     X(coasting_vertical_m2ps3) \

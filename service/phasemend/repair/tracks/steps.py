@@ -15,6 +15,8 @@ from phasemend.repair import _fit
 MS_M = LIGHT_MPS / 1000
 SLOW_S = 2.5  # the noise model was measured on faster data than this
 _SIGN_CHECK_S = 30.0
+_LEAP_MPS = 50.0  # a Doppler that changes by more in one step may have changed its sign
+_FEWEST_RATES = 3  # that can tell a sign
 _STEPS_TOLD_S = 60.0  # over a longer step, the ranges' own change could pass for a millisecond
 
 
@@ -43,6 +45,7 @@ class Continuity:
         self._before: Epoch | None = None
         self._row_before = np.zeros(KEY_COUNT, np.int16)
         self._sign_checked_s = -math.inf
+        self._rates_were_new = False
 
     def step(self, epoch: Epoch) -> tuple[Epoch, Step]:
         """The epoch with Doppler the right way round, and the step that led to it."""
@@ -50,14 +53,13 @@ class Continuity:
         step_ns = SECOND_NS if before is None else elapsed_ns(before, epoch)
         self._time_ns += step_ns
         time_s, step_s = self._time_ns / SECOND_NS, step_ns / SECOND_NS
-        code_change_m, phase_change_m = self._changes_m(before, epoch)
+        code_change_m, phase_change_m, rate_change_mps = self._changes(before, epoch)
         clock_ms = _whole_ms(code_change_m) if step_s <= _STEPS_TOLD_S else 0
         lag_ms = _whole_ms(code_change_m - phase_change_m)
-        if (
-            before is not None
-            and step_s <= _STEPS_TOLD_S
-            and (time_s < 10 or time_s - self._sign_checked_s >= _SIGN_CHECK_S)
-        ):
+        # A signal that has only just appeared tells its sign an epoch later.
+        was_new, self._rates_were_new = self._rates_were_new, _rates_are_new(epoch, rate_change_mps)
+        due = time_s < 10 or time_s - self._sign_checked_s >= _SIGN_CHECK_S
+        if before is not None and step_s <= _STEPS_TOLD_S and (due or was_new or self._rates_were_new):
             self._sign_checked_s = time_s
             change_m = np.where(np.isnan(phase_change_m), code_change_m, phase_change_m + lag_ms * MS_M)
             self._check_sign(epoch, change_m / step_s)
@@ -75,20 +77,22 @@ class Continuity:
     def interval_s(self) -> float:
         return min(self._steps_s, default=0.0)
 
-    def _changes_m(self, before: Epoch | None, epoch: Epoch) -> tuple[Floats, Floats]:
-        """Of each row's code and phase."""
+    def _changes(self, before: Epoch | None, epoch: Epoch) -> tuple[Floats, Floats, Floats]:
+        """Of each row's code, phase and Doppler."""
         if before is not None and before.key.tobytes() == epoch.key.tobytes():  # as nearly always
             code_change_m, phase_change_m = epoch.code_m - before.code_m, epoch.phase_m - before.phase_m
+            rate_change_mps = epoch.rate_mps - before.rate_mps
         else:
-            code_change_m = phase_change_m = np.full(len(epoch.key), np.nan)
+            code_change_m = phase_change_m = rate_change_mps = np.full(len(epoch.key), np.nan)
             if before is not None:
                 rows = self._row_before.take(epoch.key)
                 same = np.where(before.key.take(rows, mode="clip") == epoch.key, 0.0, np.nan)
                 code_change_m = epoch.code_m - before.code_m.take(rows, mode="clip") + same
                 phase_change_m = epoch.phase_m - before.phase_m.take(rows, mode="clip") + same
+                rate_change_mps = epoch.rate_mps - before.rate_mps.take(rows, mode="clip") + same
             self._row_before[epoch.key] = np.arange(len(epoch.key))
         phase_change_m[epoch.lost] = np.nan
-        return code_change_m, phase_change_m
+        return code_change_m, phase_change_m, rate_change_mps
 
     def _check_sign(self, epoch: Epoch, change_mps: Floats) -> None:
         """A system with too few satellites to tell follows the rest."""
@@ -99,6 +103,15 @@ class Continuity:
         self._any_reversed = bool(self.reversed.any())
 
 
+def _rates_are_new(epoch: Epoch, change_mps: Floats) -> bool:
+    """Whether Doppler leapt, or some system's began. Another format may have taken over, with the other sign."""
+    steady, present = np.abs(change_mps) < _LEAP_MPS, np.isfinite(epoch.rate_mps)
+    if np.count_nonzero(steady) == np.count_nonzero(present):
+        return False
+    leaps, system = np.count_nonzero(np.abs(change_mps) >= _LEAP_MPS), epoch.key >> 11
+    return bool(leaps >= _FEWEST_RATES or set(system[present].tolist()) - set(system[steady].tolist()))
+
+
 def _whole_ms(change_m: Floats) -> int:
     middle_m = _fit.middle(change_m)
     return round(middle_m / MS_M) if math.isfinite(middle_m) else 0
@@ -106,7 +119,7 @@ def _whole_ms(change_m: Floats) -> int:
 
 def sign_of(rate_mps: Floats, change_mps: Floats) -> int:
     """1 if the rates follow the change of phase or code, -1 if they oppose it, and 0 if it can't be told."""
-    if np.count_nonzero(np.isfinite(rate_mps + change_mps)) < 3:
+    if np.count_nonzero(np.isfinite(rate_mps + change_mps)) < _FEWEST_RATES:
         return 0
     same, opposed = (_fit.middle(np.abs(d - _fit.middle(d))) for d in (change_mps - rate_mps, change_mps + rate_mps))
     return 1 if opposed > 10 * same + 10 else -1 if same > 10 * opposed + 10 else 0
