@@ -17,7 +17,7 @@ from phasemend.gnss.time import to_calendar
 from support import absent, recording, tool
 
 # RINEX holds these in another form, or not at all.
-NOT_IN_RINEX = ("accuracy_index", "frame_gpst_ns", "delta_tau_s", "long_fit")
+NOT_IN_RINEX = ("accuracy_index", "generation", "frame_gpst_ns", "delta_tau_s", "long_fit")
 
 
 def ephemerides(items):

@@ -77,7 +77,7 @@ def test_values_are_scaled_as_pyrtcm_scales_them():
     assert (ours["C"].cuc_rad, ours["C"].group_delay_s * 1e9) == pytest.approx((beidou.DF501, beidou.DF513))
     assert ours["R"].position_ecef_m == (1000 * glonass.DF112, 1000 * glonass.DF115, 1000 * glonass.DF118)
     [written] = made.parsed(encode_ephemeris(ours["R"]))
-    for field in (38, 40, 107, 108, *range(110, 120), 121, 124, 125, 126, 129):
+    for field in (38, 40, 107, 108, *range(110, 120), 121, 124, 125, 126, 128, 129, 130):
         assert getattr(written, f"DF{field:03}") == getattr(glonass, f"DF{field:03}")
 
 

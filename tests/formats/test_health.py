@@ -43,3 +43,13 @@ def test_a_qzss_satellite_may_lack_one_of_its_l1_signals(name, health, healthy):
     ephemeris = replace(read(CLEAN)[0], satellite=satellite_of(name), health=health)
     [decoded] = ephemerides(made.read(encode_ephemeris(ephemeris)))
     assert (decoded.health, decoded.healthy, elements_of(decoded)[_orbit.DOUBT_MPS] == 0) == (health, healthy, healthy)
+
+
+def test_glonass_accuracy_and_generation_reach_our_1020():
+    strings = [[34], [76, 70], [], [32, 30, 10]]  # F_T is bits 33 to 30 of string 4, and M bits 10 and 9
+    data = b"".join(glonass_string(number, bits) for number, bits in enumerate(strings, 1))
+    [ephemeris] = ephemerides(made.read(made.rawx(0, made.block()) + data))
+    [sent] = made.parsed(encode_ephemeris(ephemeris))
+    assert (sent.DF128, sent.DF130) == (5, 2)
+    [sent] = made.parsed(encode_ephemeris(replace(ephemeris, accuracy_index=None)))
+    assert sent.DF128 == 15

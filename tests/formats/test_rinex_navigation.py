@@ -179,6 +179,6 @@ def test_convbin_rinex2_of_a_recording_agrees(tmp_path):
     theirs = [one for name in ("gps", "glonass") for one in read_navigation((tmp_path / name).read_bytes())]
     assert {(one.satellite, one.toe_gpst_ns) for one in theirs} == ours.keys()
     for one in theirs:
-        for field in fields(one):
+        for field in filter(lambda field: field.compare, fields(one)):
             expected = getattr(ours[one.satellite, one.toe_gpst_ns], field.name)
             assert getattr(one, field.name) == pytest.approx(expected, rel=1e-11, abs=0), field.name

@@ -21,7 +21,9 @@ GPS_ORIGIN_UNIX_S = 315_964_800
 def assert_reads_back(ephemerides):
     for before, after in zip(ephemerides, read_navigation(write_navigation(ephemerides)), strict=True):
         for name, value in asdict(before).items():
-            assert getattr(after, name) == (value if isinstance(value, int) else pytest.approx(value, rel=1e-11)), name
+            assert getattr(after, name) == (
+                pytest.approx(value, rel=1e-11) if isinstance(value, float | tuple) else value
+            ), name
 
 
 @pytest.mark.parametrize("name", ["static-mosaic/base.nav.gz", "moving-no-doppler/rover.nav.gz"])

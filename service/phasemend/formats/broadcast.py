@@ -107,6 +107,8 @@ GLONASS = {
     "tau_s": _magnitude(22, -30),
     "delta_tau_s": _magnitude(5, -30),
     "age_days": Field(5),
+    "accuracy_index": Field(4),  # F_T
+    "generation": Field(2),  # M
     "day": Field(11),  # N_T: counted from 1 in each four years, or 0 if not given
     **{f"{axis}_m": _magnitude(27, -11, 1000) for axis in "xyz"},
     **{f"{axis}_mps": _magnitude(24, -20, 1000) for axis in "xyz"},
@@ -129,10 +131,17 @@ _URA_BOUNDS_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, 24, 48, 96, 192, 384, 768, 1
 # Galileo OS SIS ICD 5.1.12: the first index of each run of SISA values, its value and the step.
 SISA_RUNS = ((100, 2.0, 0.16), (75, 1.0, 0.04), (50, 0.5, 0.02), (0, 0.0, 0.01))
 _NO_SISA = 255
+_F_T_M = (1, 2, 2.5, 4, 5, 7, 10, 12, 14, 16, 32, 64, 128, 256, 512)  # GLONASS ICD table 4.4
+_NO_F_T = len(_F_T_M)
+_GLONASS_M = 1  # M has no value for 'unknown', and the day number counts only from this generation on
 
 
 def ura_index(accuracy_m: float) -> int:
     return bisect_left(_URA_BOUNDS_M, accuracy_m)
+
+
+def f_t_index(accuracy_m: float) -> int:
+    return bisect_left(_F_T_M, accuracy_m) if accuracy_m > 0 else _NO_F_T
 
 
 def sisa_index(accuracy_m: float) -> int:
@@ -209,6 +218,8 @@ def glonass_at(
         gamma=values["gamma"],
         delta_tau_s=values["delta_tau_s"],
         age_days=int(values["age_days"]),
+        accuracy_index=int(values["accuracy_index"]) if "accuracy_index" in values else None,
+        generation=int(values["generation"]) if "generation" in values else None,
     )
 
 
@@ -234,6 +245,8 @@ def glonass_values(ephemeris: GlonassEphemeris) -> dict[str, float]:
         "tau_s": ephemeris.tau_s,
         "delta_tau_s": ephemeris.delta_tau_s,
         "age_days": ephemeris.age_days,
+        "accuracy_index": _NO_F_T if ephemeris.accuracy_index is None else ephemeris.accuracy_index,
+        "generation": _GLONASS_M if ephemeris.generation is None else ephemeris.generation,
         "day": day + 1,
         **{f"{axis}_{unit}": vector[at] for unit, vector in vectors.items() for at, axis in enumerate("xyz")},
     }

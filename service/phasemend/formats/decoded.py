@@ -19,6 +19,7 @@ _KEPLER_FIELDS: dict[int, Mapping[str, Field]] = {
     System.GALILEO: broadcast.GALILEO,
     System.BEIDOU: broadcast.BEIDOU,
 }
+_OPTIONAL = ("accuracy_index", "generation")
 
 
 def kepler(satellite: int, values: broadcast.Values, week_start_ns: int) -> KeplerEphemeris | None:
@@ -32,7 +33,9 @@ def kepler(satellite: int, values: broadcast.Values, week_start_ns: int) -> Kepl
 def glonass(
     satellite: int, channel: int, values: broadcast.Values, toe_gpst_ns: int, frame_gpst_ns: int
 ) -> GlonassEphemeris | None:
-    exact = _as_broadcast(broadcast.GLONASS, values)
+    # A receiver may fill these two with a 'not known' of its own, which must not cost the orbit.
+    unknown = [name for name in _OPTIONAL if values.get(name, 0) >= 1 << broadcast.GLONASS[name].width]
+    exact = _as_broadcast(broadcast.GLONASS, {name: values[name] for name in values if name not in unknown})
     return None if exact is None else broadcast.glonass_at(satellite, channel, exact, toe_gpst_ns, frame_gpst_ns)
 
 

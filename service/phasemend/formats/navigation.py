@@ -63,7 +63,7 @@ _GLONASS = Layout(
     "4 frame_hours frame_minutes frame_s x_mps x_mps2 x_m "
     "health 3 toe_s 5 y_mps y_mps2 y_m "
     "1 gamma 3 prompt_fault z_mps z_mps2 z_m "
-    "tau_s delta_tau_s age_days 22 day 7",
+    "tau_s delta_tau_s age_days 15 accuracy_index 3 day 5 generation",
 )
 _GLONASS_FRAME_NS = 25 * SECOND_NS  # strings have no issue number, so they must come within one 30 s frame
 _STALE_NS = 600 * SECOND_NS  # issue numbers come round again

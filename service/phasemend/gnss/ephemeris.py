@@ -1,6 +1,6 @@
 """Broadcast ephemerides in SI units and radians. Every time is on the GPS scale, whatever the system."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from phasemend.gnss.signals import System
 
@@ -65,6 +65,9 @@ class GlonassEphemeris:
     delta_tau_s: float = 0.0
     age_days: int = 0
     prompt_fault: bool = False  # l_n, which is set before B_n
+    # Not every source carries these two, and it is the same ephemeris without them.
+    accuracy_index: int | None = field(default=None, compare=False)  # F_T
+    generation: int | None = field(default=None, compare=False)  # M: 0 for GLONASS, 1 for GLONASS-M
 
     @property
     def healthy(self) -> bool:

@@ -38,8 +38,9 @@ _BEIDOU = (
     f"{_HARMONICS}:d"
 )
 _GLONASS = (
-    "svid,frequency:H 2 toe_week:H toe_ms,ahead_s:I 8 status:I x_m,y_m,z_m,x_mps,y_mps,z_mps,x_mps2,y_mps2,z_mps2:d "
-    "tau_s,delta_tau_s,gamma:d frame_of_day_s:I 8 age_days:I"
+    "svid,frequency:H generation:B 1 toe_week:H toe_ms,ahead_s:I 8 status:I "
+    "x_m,y_m,z_m,x_mps,y_mps,z_mps,x_mps2,y_mps2,z_mps2,tau_s,delta_tau_s,gamma:d "
+    "frame_of_day_s:I 4 accuracy_index,age_days:I"
 )
 # Log ID: the system, and each ephemeris that the log holds.
 _DECODED = {

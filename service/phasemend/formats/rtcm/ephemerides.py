@@ -32,9 +32,10 @@ EPHEMERIS_MESSAGES = {
     1020: (
         System.GLONASS,
         Layout(
-            broadcast.GLONASS | {"channel_plus_7": Field(5), "generation": Field(2)},
+            broadcast.GLONASS | {"channel_plus_7": Field(5)},
             "prn channel_plus_7 4 frame_hours frame_minutes frame_s health 1 toe_s x_mps x_m x_mps2 y_mps y_m y_mps2 "
-            "z_mps z_m z_mps2 1 gamma 2 prompt_fault tau_s delta_tau_s age_days 5 day generation 79",
+            "z_mps z_m z_mps2 1 gamma 2 prompt_fault tau_s delta_tau_s age_days "
+            "1 accuracy_index day generation 79",
         ),
     ),
     1042: (
@@ -56,7 +57,6 @@ EPHEMERIS_MESSAGES = {
 }
 _NUMBERS: dict[int, int] = {System.GPS: 1019, System.BEIDOU: 1042, System.QZSS: 1044, System.GALILEO: 1046}
 _FIRST_SBAS_ID = 40  # DF009
-_GLONASS_M = 1  # DF130: the day number is valid only for these and later satellites
 _MAX_REMEMBERED = 1024
 
 
@@ -120,10 +120,7 @@ def encode_ephemeris(ephemeris: Ephemeris) -> bytes:
     system = ephemeris.satellite >> 6
     if isinstance(ephemeris, GlonassEphemeris):
         number = 1020
-        values = broadcast.glonass_values(ephemeris) | {
-            "channel_plus_7": ephemeris.channel + 7,
-            "generation": _GLONASS_M,
-        }
+        values = broadcast.glonass_values(ephemeris) | {"channel_plus_7": ephemeris.channel + 7}
     elif system in _NUMBERS:
         number = 1045 if system == System.GALILEO and ephemeris.fnav else _NUMBERS[system]
         values = broadcast.kepler_values(ephemeris)

@@ -2,7 +2,7 @@
 
 from math import pi
 
-from phasemend.formats import decoded
+from phasemend.formats import broadcast, decoded
 from phasemend.formats.sbf.numbering import SATELLITES
 from phasemend.formats.structs import Record
 from phasemend.gnss.ephemeris import Ephemeris
@@ -25,7 +25,7 @@ _GALILEO = Record(
 )
 _GLONASS = Record(
     "svid,frequency:B x_m,y_m,z_m:d x_mps,y_mps,z_mps,x_mps2,y_mps2,z_mps2,gamma,tau_s,delta_tau_s:f "
-    "toe_of_week_s:I toe_week:H 2 age_days,b:B 4 l:B"
+    "toe_of_week_s:I toe_week:H 2 age_days,b:B 2 generation:B 1 l:B 3 accuracy_cm:H"
 )
 DECODED_BLOCKS = {
     5891: (System.GPS, _LNAV),
@@ -73,5 +73,6 @@ def _add_galileo_status(values: dict[str, float]) -> None:
 def _glonass(satellite: int, values: dict[str, float], toe_gpst_ns: int, gpst_ns: int) -> Ephemeris | None:
     values |= {name: values[name] * 1000 for name in _KILOMETRES}
     values |= {"health": int(values["b"]) >> 2 & 1, "prompt_fault": values["l"] == 1}
+    values["accuracy_index"] = broadcast.f_t_index(values["accuracy_cm"] / 100)
     frame_gpst_ns = gpst_ns - (gpst_ns - toe_gpst_ns) % _GLONASS_FRAME_NS
     return decoded.glonass(satellite, int(values["frequency"]) - 8, values, toe_gpst_ns, frame_gpst_ns)

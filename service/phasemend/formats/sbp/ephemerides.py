@@ -43,6 +43,7 @@ def read_ephemeris(number: int, payload: bytes) -> Ephemeris | None:
     toe_gpst_ns = int(values["toe_week"]) * WEEK_NS + int(values["toe_s"]) * SECOND_NS
     if system == System.GLONASS:  # the frame's own time and the age aren't given
         values |= {"health": values["health"] > 0, "age_days": 0}
+        values["accuracy_index"] = broadcast.f_t_index(values["accuracy_m"])
         del values["toe_s"]
         return decoded.glonass(system << 6 | slot, int(values["frequency"]) - 8, values, toe_gpst_ns, toe_gpst_ns)
     values["accuracy_index"] = broadcast.ura_index(values["accuracy_m"])
