@@ -16,7 +16,7 @@ MS_M = LIGHT_MPS / 1000
 SLOW_S = 2.5  # the noise model was measured on faster data than this
 _SIGN_CHECK_S = 30.0
 _LEAP_MPS = 50.0  # a Doppler that changes by more in one step may have changed its sign
-_FEWEST_RATES = 3  # that can tell a sign
+_FEWEST_RATES = 3  # that can tell a sign: with the clock's drift free, two may agree by chance
 _STEPS_TOLD_S = 60.0  # over a longer step, the ranges' own change could pass for a millisecond
 
 
@@ -96,9 +96,12 @@ class Continuity:
 
     def _check_sign(self, epoch: Epoch, change_mps: Floats) -> None:
         """A system with too few satellites to tell follows the rest."""
-        system, overall = epoch.key >> 11, sign_of(epoch.rate_mps, change_mps)
-        for number in set(system.tolist()):
-            if sign := sign_of(epoch.rate_mps[system == number], change_mps[system == number]) or overall:
+        rows = np.isfinite(epoch.rate_mps + change_mps).nonzero()[0]
+        rows = rows[np.diff(epoch.key[rows] >> 5, prepend=-1) != 0]  # a satellite's signals err together
+        system, rate_mps, change_mps = epoch.key[rows] >> 11, epoch.rate_mps[rows], change_mps[rows]
+        overall = sign_of(rate_mps, change_mps)
+        for number in set((epoch.key >> 11).tolist()):
+            if sign := sign_of(rate_mps[system == number], change_mps[system == number]) or overall:
                 self.reversed[number] = sign < 0
         self._any_reversed = bool(self.reversed.any())
 
@@ -118,8 +121,17 @@ def _whole_ms(change_m: Floats) -> int:
 
 
 def sign_of(rate_mps: Floats, change_mps: Floats) -> int:
-    """1 if the rates follow the change of phase or code, -1 if they oppose it, and 0 if it can't be told."""
-    if np.count_nonzero(np.isfinite(rate_mps + change_mps)) < _FEWEST_RATES:
+    """1 if the rates follow the change of phase or code, -1 if they oppose it, and 0 if it can't be told.
+
+    Each entry is another satellite's.
+    """
+    if len(rate_mps) < _FEWEST_RATES:
         return 0
-    same, opposed = (_fit.middle(np.abs(d - _fit.middle(d))) for d in (change_mps - rate_mps, change_mps + rate_mps))
+    same, opposed = _spread(change_mps - rate_mps), _spread(change_mps + rate_mps)
     return 1 if opposed > 10 * same + 10 else -1 if same > 10 * opposed + 10 else 0
+
+
+def _spread(misfit_mps: Floats) -> float:
+    """How far most lie from the median, which takes up the clock's drift."""
+    apart_mps = np.sort(np.abs(misfit_mps - _fit.middle(misfit_mps)))
+    return float(apart_mps[max(len(apart_mps) // 2, _FEWEST_RATES - 1)])
