@@ -98,6 +98,23 @@ def test_a_contradicted_bias_is_never_used_and_is_learned_again(true_cycles):
     assert bias_error_cycles(result.pipeline.calibration(), true_cycles) < 0.02
 
 
+@pytest.mark.parametrize("cycles", [3, 3.5])
+@pytest.mark.parametrize("true_cycles", [0.3, 0.8])
+@pytest.mark.parametrize("resolved_s", [0, 8], ids=["others resolved", "cold start"])
+def test_a_stored_bias_a_quarter_cycle_off_is_learned_again_with_no_wrong_repair(resolved_s, true_cycles, cycles):
+    """There either half cycle fits equally, and in a cold start no resolved signal can contradict the bias."""
+    late = f"{highest('C', 2)[1]} 2I"
+    faults = (Outage(0, 4, B1I, cycles, 6), Outage(0, 50, late, cycles, 6))
+    faults += (Outage(0, 0, "C 2I", 0, resolved_s),) * bool(resolved_s)
+    samples = samples_of(duration_s=60, b1i_bias_cycles=true_cycles, faults=faults)
+    result = run(samples, calibration=calibrated(0.55))
+    assert (result.score.wrong, result.pipeline.status().contradicted) == (0, 0)
+    assert result.notices.count("bias_contradicted") == 1
+    assert bias_error_cycles(result.pipeline.calibration(), true_cycles) < 0.02
+    assert [f"{event.satellite} {event.signal}" for event in result.events("resolved")] == [late]
+    assert result.cell(late, 50).resolved, "by the new bias"
+
+
 @pytest.mark.parametrize("corrected_after_s", [4, np.inf])
 @pytest.mark.parametrize("cycles", [0.5, -2.5])
 def test_an_unflagged_half_slip_is_mended(cycles, corrected_after_s):
