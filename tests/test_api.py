@@ -8,14 +8,32 @@ import phasemend
 from made_up import stream_bytes
 from phasemend import api
 from phasemend.cli.main import main
-from phasemend.simulate.receiver import simulate
-from phasemend.simulate.scenario import Scenario
+from phasemend.pipeline import Mended, Pipeline
+from phasemend.simulate.receiver import satellites_in_view, simulate
+from phasemend.simulate.scenario import Outage, Scenario, Slip
+from phasemend.simulate.score import score
 from support import ROOT, recording
 
 
 @pytest.fixture(scope="module")
 def data():
     return b"".join(sample.rtcm() for sample in simulate(Scenario(duration_s=60, trees_per_minute=8)))
+
+
+def test_the_first_releases_examples_still_run(tmp_path, monkeypatch, data):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rover.rtcm3").write_bytes(data)
+    assert main(["repair", "rover.rtcm3", "-o", "rover.obs"]) == 0
+    (tmp_path / "rover.obs").rename("rover.crx")
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "rinex.md").read_text(), re.DOTALL)[1], {})
+    assert (tmp_path / "rover.obs").read_text().count("\n>") == 60
+
+    highest, second, *_ = satellites_in_view(Scenario())
+    outage = Outage(at_s=30, duration_s=5, signals=highest, cycles=7.5, half_unknown_s=4)
+    faults = (outage, Slip(at_s=45, cycles=-1, signals=second))
+    samples, pipeline = list(simulate(Scenario(duration_s=60, motion="walk", faults=faults))), Pipeline()
+    outputs = pipeline.feed(b"".join(sample.rtcm() for sample in samples)) + pipeline.flush()
+    assert score(samples, [output.epoch for output in outputs if isinstance(output, Mended)]).mended
 
 
 def test_the_manuals_example_gives_what_the_command_gives(tmp_path, monkeypatch, capsys, data):
