@@ -7,9 +7,10 @@ from scipy.optimize import minimize
 
 from fit.labels import Example
 from phasemend.gnss.epoch import Floats
+from phasemend.repair.integers.constants import SEARCH
 from phasemend.repair.integers.risk import RiskModel
-from phasemend.repair.integers.search import TAIL
 
+TAIL = SEARCH.tail
 RIDGE = 10.0
 PRIOR_CONSTANTS = (-1.0, -4.0, -6.0)  # a little widening, 2% outliers and 0.25% half a cycle out
 _COARSEST_CYCLES = 0.3  # a coarser estimate's error is uniform modulo a cycle, and teaches nothing

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from fit.labels import Example
-from fit.likelihood import fit
+from fit.likelihood import TAIL, fit
 from phasemend.repair.integers.risk import RiskModel, Trial
-from phasemend.repair.integers.search import TAIL
 
 # A constant, a feature that acts on all three errors, and one that acts on none.
 TRUE = np.array([[-0.5, -3.0, -4.0], [1.0, 0.8, 1.2], [0, 0, 0]])

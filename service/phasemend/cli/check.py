@@ -204,6 +204,8 @@ def _findings(name: str, status: Status, heard: _Heard, repair: RepairStatus, op
     yield from _positions(found)
     paired = sum(bool(pairs_of(tuple(keys))) for keys in by_satellite.values())
     yield from _repairs(options, orbits.total(), heard.doppler, paired)
+    if repair.moving and not options.screen:
+        yield "tip", "the antenna is moving: set `screen` to leave out reflected signals; `compare` measures the gain"
     yield from (("advice", limit.message) for limit in repair.limits if limit.warning)
     limit_messages = {limit.message for limit in repair.limits}
     yield from (("warning", message) for message in warnings if message not in limit_messages)

@@ -4,7 +4,8 @@ Rows are sorted by key and no key repeats. NaN marks an absent value. Columns ar
 writes to them once the epoch is made.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,3 +33,13 @@ class Epoch:
     msm_tags: object = None  # the RTCM decoder's own record of time tags and header fields, for the encoder
     lock_ms: Ints | None = None  # our own lock time, on a mended epoch
     retimed: tuple[int, ...] = ()  # the systems whose time tags or phases are read differently from this epoch on
+
+    def observed(self) -> "Epoch":
+        """Without the rows that hold no value, as screening leaves them."""
+        empty = np.isnan(self.code_m)
+        if not empty.any():
+            return self
+        kept = ~(empty & np.isnan(self.phase_m) & np.isnan(self.rate_mps) & np.isnan(self.cn0_dbhz))
+        columns = {name: getattr(self, name) for name in self.__slots__}
+        rows: dict[str, Any] = {name: one[kept] for name, one in columns.items() if isinstance(one, np.ndarray)}
+        return replace(self, **rows)

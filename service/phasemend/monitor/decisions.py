@@ -14,7 +14,6 @@ _NEXT_STEPS = {
     "coarse": "Give it more to go on: every system and band, with ephemerides and Doppler, at a higher rate. "
     'Set motion to "land" or "static" if that is true.',
     "nothing ties": "Enable the receiver's navigation messages, or give --nav, and enable a second band.",
-    "weak": _ANTENNA,
     "fits": f"The phase came back between two whole slips, as a reflection does, so a flag is right. {_ANTENNA}",
     "too long": "Raise max_gap_s, and with it the engine's outage count. Gaps of more than 30 s are seldom mended.",
     "frequency": "Enable RTCM 1020, or give --nav, so that each GLONASS channel is known.",

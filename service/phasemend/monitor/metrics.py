@@ -60,7 +60,7 @@ async def exposition(status: Status) -> bytes:
     streams: dict[str, Document] = (await status.overview())["streams"]
     parts = [generate_latest(PROCESS_COLLECTOR)]
     for family in _families(status, streams):
-        for first in range(0, len(family.samples), _SAMPLES_A_TURN):
+        for first in range(0, len(family.samples) or 1, _SAMPLES_A_TURN):
             await asyncio.sleep(0)
             text = generate_latest(_Samples(family, first, _SAMPLES_A_TURN))
             parts.append(text.split(b"\n", 2)[2] if first else text)  # HELP and TYPE stand once
@@ -81,12 +81,15 @@ def _families(status: Status, streams: dict[str, Document]) -> Iterator[Metric]:
 
     decisions = CounterMetricFamily("phasemend_decisions_total", "Decisions of repair.", labels=["stream", "action"])
     advice = GaugeMetricFamily("phasemend_advice", "1 while this advice stands.", labels=["stream", "code"])
+    screened = CounterMetricFamily("phasemend_screened_total", "Observations left out.", labels=["stream", "reason"])
     for name, summary in streams.items():
+        for reason, count in summary["screened"].items():
+            screened.add_metric([name, reason], count)
         for action, count in summary["decisions"].items():
             decisions.add_metric([name, action], count)
         for code in sorted({one["code"] for one in summary["advice"]}):
             advice.add_metric([name, code], 1)
-    yield from (decisions, advice)
+    yield from (decisions, screened, advice)
 
     meaning = "From the read that completed an epoch until it was handed to every output."
     latency = HistogramMetricFamily("phasemend_latency_seconds", meaning, labels=["stream"])

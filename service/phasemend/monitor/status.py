@@ -79,6 +79,7 @@ class Status:
             "positions": positions_document(status.position_ecef_m, stream.publisher.positions),
             "strengths": strengths_document(received.key, received.cn0_dbhz) if received else [],
             "arrivals": arrivals_document(stream.pipeline.reader.counts, now_s),
+            "observations": watch.observations,
             "interval_s": watch.pace.interval_s(),
             "top_flag": watch.decisions.top_flag(),
             "satellites": satellites_document(status),
@@ -130,6 +131,7 @@ class Status:
             "epochs": watch.epochs,
             "signals": len(latest.key) if latest else 0,
             "decisions": actions_document(watch.decisions.actions),
+            "screened": dict(status.screened),
             "caution": status.caution,
             "advice": [notice_document(notice) for notice in _advice(stream, watch, healthy, status)],
         }

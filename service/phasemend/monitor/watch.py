@@ -78,7 +78,7 @@ class Watch:
         self.timeline.take(mended)
         for event in mended.events:
             self.decisions.take(event)
-            if event.action not in ("withheld", "confirmed"):
+            if event.action not in ("withheld", "confirmed", "screened"):
                 self.events.append((event, mended.epoch.week_known))
 
     def _take_source(self, link: LinkEvent) -> None:

@@ -231,6 +231,9 @@ def _summary(job: Job, pipeline: Pipeline, tally: Tally) -> Iterator[str]:
             f"The receiver later confirmed {actions['confirmed']:,} of {verdicts:,} half-cycle calls. "
             "It checks only half cycles, not whole slips."
         )
+    for reason, count in sorted(pipeline.status().screened.items(), key=lambda one: -one[1]):
+        if count:
+            yield f"Screening left out {count:,} observations ({count / tally.observations:.1%}): {reason}."
     if top := tally.decisions.top_flag():
         yield f"The commonest reason for a flag ({top['count']:,}): {top['reason']}. {top['next_step']}"
     if job.writes_rinex and tally.positions.set_is_wrong:

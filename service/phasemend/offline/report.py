@@ -77,6 +77,7 @@ class ReportSink(Sink):
             "bad_checksums": reader.counts.bad_checksums,
             "dropped_messages": reader.counts.dropped_messages,
             "decisions": actions_document(tally.decisions.actions),
+            "screened": dict(status.screened),
             "methods": tally.decisions.methods.most_common(),
             "reasons": tally.decisions.reasons.most_common(),
             "limits": [notice_document(limit) | {"share": share} for limit, share in limits],

@@ -100,6 +100,7 @@ class RinexSink(Sink):
         self._described_id = station_id
 
     def _take_epoch(self, epoch: Epoch) -> None:
+        epoch = epoch.observed()
         if not len(epoch.key):
             return
         if epoch.msm_tags is not None:

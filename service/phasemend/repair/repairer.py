@@ -1,5 +1,6 @@
 """Mends one stream's epochs, in order."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from phasemend.repair.options import RepairOptions
 from phasemend.repair.policy.arcs import Memory
 from phasemend.repair.policy.audit import Audit
 from phasemend.repair.policy.decision import Decision
+from phasemend.repair.policy.screening import Screening
 from phasemend.repair.status import RepairStatus, limits_of, satellites_of
 from phasemend.repair.synthetic.phase import SyntheticPhase
 from phasemend.repair.tracks.steps import MS_M, Continuity, Step, elapsed_ns
@@ -48,6 +50,7 @@ class Repairer:
         self._limits_seen: set[str] = set()
         self._limits_told: set[str] = set()
         self._audit = Audit(self._notices)
+        self._screened: Counter[str] = Counter()
         self._begin(calibration)
 
     def mend(self, epoch: Epoch) -> tuple[Epoch, tuple[Event, ...]] | None:
@@ -103,7 +106,8 @@ class Repairer:
         position_m, audit = self.geometry.position_ecef_m, self._audit
         position = None if position_m is None else (float(position_m[0]), float(position_m[1]), float(position_m[2]))
         satellites = satellites_of(self._last, self.geometry) if self._last else ()
-        return RepairStatus(position, satellites, self._limits(), audit.confirmed, audit.contradicted, audit.caution)
+        verdicts = audit.confirmed, audit.contradicted, audit.caution
+        return RepairStatus(position, satellites, self._limits(), *verdicts, dict(self._screened), self.geometry.moving)
 
     def take_notices(self) -> list[Notice]:
         notices = self._notices[:]
@@ -130,6 +134,7 @@ class Repairer:
         synthetic = SyntheticPhase(options, calibration, self._notices) if options.synthetic_phase else None
         phase_filter = PhaseFilter(options.max_gap_s + options.max_hold_s + 1.5, use_history=options.geometry)
         self._memory = Memory(options, Tracks(), phase_filter, synthetic, self._audit, self._risk_model, self._trials)
+        self._screening = Screening(self._screened) if options.screen else None
         self._continuity = Continuity()
         self._limits_seen_s = 0.0
         self.geometry = Geometry(options, self._navigation)
@@ -173,7 +178,10 @@ class Repairer:
             epoch.rate_mps, epoch.cn0_dbhz, present & (lock_ms == 0), half_unknown,
             np.zeros(len(present), bool), epoch.station_id, epoch.msm_tags, lock_ms,
         )  # fmt: skip
-        return mended, decision.events
+        if not self._screening:
+            return mended, decision.events
+        screened, left_out = self._screening.apply(mended, step, ahead, correction_m)
+        return screened, decision.events + left_out
 
     def _follow_code(self, step: Step) -> None:
         """The clock stepped in code alone, so phase is given the same step where that is whole cycles."""

@@ -1,7 +1,7 @@
 """What repair has to work with at the moment, and what limits it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class RepairStatus:
     confirmed: int  # our half-cycle calls against the receiver's later verdicts
     contradicted: int
     caution: Caution
+    screened: dict[str, int] = field(default_factory=dict)  # observations left out, by reason
+    moving: bool = False  # the phase has lately shown the antenna to move
 
 
 def satellites_of(epoch: Epoch, geometry: Geometry) -> tuple[SatelliteStatus, ...]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from phasemend.repair.integers.search import nearest
+from phasemend.repair.integers.search import Slips, fix, nearest
 
 
 def problem(seed, size, spread=1.0, own=0.15):
@@ -88,3 +88,11 @@ def test_less_work_gives_the_same_answer_or_none():
 )
 def test_an_impossible_problem_has_no_candidate(value, cov):
     assert len(nearest(np.array(value), np.array(cov, float), 2)[0]) == 0
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_after_a_total_loss_a_quorum_of_satellites_is_sure_or_none_is(seed):
+    _, cov, truth = problem(seed, 9, spread=0.3, own=0.08)
+    value = truth + np.random.default_rng(seed).normal(size=9) * np.where(np.arange(9) < 5, 0.03, 0.25)
+    slips = Slips(value, cov + 4, np.arange(9), np.full(9, 1e-3), np.ones(9), np.zeros(9, np.int64))
+    assert np.sort(fix(slips, 0.03).risk)[:5].std() < 1e-12

@@ -68,6 +68,12 @@ def test_a_second_search_after_a_total_loss_must_be_surer_than_the_first():
     assert lost(just_enough, found(7, UNSURE), free_clock=True).outcome == "wait"
 
 
+def test_a_wait_for_the_verdict_does_not_end_at_the_first_lucky_estimate():
+    lucky, waited = found(3.5, 0.8 * RATE), [found(3.5, UNSURE)] * round(POLICY.patience_s)
+    assert lost(lucky, half_unknown=True).outcome == "mend"
+    assert lost(lucky, *waited, half_unknown=True).outcome == "wait"
+
+
 def test_a_return_with_no_evidence_breaks_at_once():
     assert lost(NOTHING).outcome == "break"
 

@@ -201,3 +201,8 @@ def test_a_withdrawn_verdict_is_no_contradiction_when_the_total_shift_is_whole(s
     assert verdicts(result) == (1, 0)
     assert result.unbroken(L1)
     assert {result.cell(L1, t_s).error_cycles for t_s in range(BACK_S, LAST_S)} == {0}
+
+
+def test_an_arc_that_expires_while_its_code_goes_on_is_flagged_once():
+    result = run(stream(Outage(20, 10, L1, 3, keeps_code=True)), max_gap_s=5)
+    assert actions(result) == ["flagged"]

@@ -27,6 +27,7 @@ def encode_epoch(epoch: Epoch, msm: Literal[4, 7] = 7) -> bytes:
 
 def encode_checked(epoch: Epoch, msm: Literal[4, 7] = 7) -> tuple[bytes, list[Notice]]:
     """As `encode_epoch`, with a notice for each kind of value that didn't fit."""
+    epoch = epoch.observed()
     leap_s = leap_seconds(epoch.gpst_ns) if epoch.week_known else LATEST_LEAP_SECONDS
     tags = tags_of((epoch.gpst_ns + MS_NS // 2) // MS_NS, leap_s)
     fields = [_CLOCK_UNKNOWN] * len(tags)

@@ -136,6 +136,14 @@ function positionRows(positions) {
   return [!placed && ["Position", "–", small("it takes five satellites with ephemerides")], ...positions.map(row)];
 }
 
+// Its card is hidden until something has been left out.
+function showScreened(target, { screened, observations }) {
+  const rows = Object.entries(screened).filter(([, number]) => number).sort((one, other) => other[1] - one[1]);
+  target.parentElement.hidden = !rows.length;
+  show(target, table([["because", "text"], ["observations", "number"], ["of all", "number"]],
+    rows.map(([reason, number]) => [sentence(reason), count(number), percent(number / observations)])));
+}
+
 function arrivalList(arrivals) {
   if (!arrivals.length) return note("None.");
   const timed = arrivals.some((one) => one.age_s !== null);

@@ -76,6 +76,7 @@ function showReport(report) {
       html("div", "advice good", html("b", "", "Nothing was missing"), ": the input had what repair needs."),
     nextStepBox(report.top_flag));
   show(byId("recording"), recordingView(report));
+  showScreened(byId("screened"), report);
   show(byId("settings"), settingsView(report.settings));
   show(byId("arrivals"), arrivalList(report.arrivals));
   byId("arrivals").parentElement.hidden = !report.arrivals.length;  // RINEX has none

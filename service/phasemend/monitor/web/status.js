@@ -129,6 +129,7 @@ function showDetail(name, stream, uptimeS) {
   show(byId("tiles"), decisionTiles(stream.decisions));
   show(byId("links"), linkList(stream, byteRates(name, uptimeS, stream)));
   show(byId("strengths"), strengthChart(stream.strengths, `In dB-Hz, at the last epoch${stream.healthy ? "" : `, ${epochAge(stream)}`}`));
+  showScreened(byId("screened"), stream);
   show(byId("arrivals"), arrivalList(stream.arrivals));
   byId("detail").classList.toggle("silent", !stream.healthy);
   show(byId("sky"), skyPlot(stream.satellites, stream.timeline));

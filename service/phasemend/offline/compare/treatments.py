@@ -54,7 +54,7 @@ def spool_mended(log: Log, options: RepairOptions, withhold: bool, ephemerides: 
     """phasemend runs once through the log, as a service would. Only the engine starts cold."""
     navigation = navigation_of(ephemerides)
     pipeline = Pipeline(options, input_options=log.options, navigation=navigation, near_gpst_ns=log.near_gpst_ns)
-    epochs = (output.epoch for output in _outputs(log, pipeline) if isinstance(output, Mended))
+    epochs = (output.epoch.observed() for output in _outputs(log, pipeline) if isinstance(output, Mended))
     return spool(map(Withholder().apply, epochs) if withhold else epochs, body)
 
 

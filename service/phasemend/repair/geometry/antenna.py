@@ -51,6 +51,10 @@ class Geometry:
         self._selected = (-1, b"")
         self._reviewed_s = -np.inf
 
+    @property
+    def moving(self) -> bool:
+        return self._moving_s > 0
+
     def predict(self, epoch: Epoch, step: Step) -> Prediction:
         self._seen_s[epoch.key >> 5] = step.time_s
         recent = (self._seen_s >= step.time_s - self._options.max_gap_s - 1).nonzero()[0]
@@ -74,7 +78,7 @@ class Geometry:
             self._before,
             beyond_m,
             cov_m2,
-            self._moving_s > 0,
+            self.moving,
             self.motion.velocity_mps,
         )
 

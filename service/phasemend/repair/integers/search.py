@@ -13,17 +13,7 @@ import numpy as np
 from phasemend.gnss.epoch import Flags, Floats, Ints
 from phasemend.repair import _fit
 from phasemend.repair.integers import _integers
-
-TAIL = 8.0  # degrees of freedom of the errors' Student distribution
-_WORK = 400_000  # search steps an epoch, which bounds its time
-_CANDIDATES = 64
-_MARGIN = 40.0  # in chi², beyond which a rival has no weight
-_JOINT_SIGMA = 0.3  # a signal this imprecise even with the rest known adds nothing to the joint search
-_OUTLIER_CHI2 = 11.0
-_JOINT_TAIL = 30.0
-_WRONG_MODEL = 0.002  # the prior chance that the predicted motion or the noise is far from the truth
-_PER_OUTLIER = 10.0  # leaving out what misfits flatters the rest, so it raises that chance
-_ATTEMPTS = 5
+from phasemend.repair.integers.constants import SEARCH
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,10 +35,12 @@ class Fix:
     open_bands: tuple[int, ...] = ()  # whose datum may be half a cycle from the receiver's
 
 
-def nearest(value: Floats, cov: Floats, count: int, work: int = _WORK) -> tuple[Floats, Floats, int, float]:
+def nearest(value: Floats, cov: Floats, count: int, work: int = SEARCH.work) -> tuple[Floats, Floats, int, float]:
     """The nearest integer vectors and their chi², the work left, and the log determinant. None if work runs out."""
     found, chi2 = np.empty((count, len(value))), np.empty(count)
-    count, work, log_determinant = _integers.search(value, cov, _MARGIN, 6.0 * len(value) + 30, work, found, chi2)
+    count, work, log_determinant = _integers.search(
+        value, cov, SEARCH.margin_chi2, 6.0 * len(value) + 30, work, found, chi2
+    )
     return found[: max(count, 0)], chi2[: max(count, 0)], work, log_determinant
 
 
@@ -61,15 +53,26 @@ def fix(slips: Slips, failure_rate: float) -> Fix:
     if joint is None:
         return Fix(*alone) if alone is not None else Fix(held, np.ones(len(held)), slips.value, slips.cov.diagonal())
     core, best, core_risk, open_bands = joint
-    held[core] = np.where(core_risk <= 0.05, best, np.nan)
+    held[core] = np.where(core_risk <= SEARCH.held_risk, best, np.nan)
     verdicts = _assess(slips, held)
     kept = ~np.isnan(held[core])
     verdicts[1] += np.median(core_risk[kept]) if kept.any() else 0
     verdicts[1, core] = np.where(verdicts[0, core] == best, np.maximum(verdicts[1, core], core_risk), 1)
-    if alone is not None:
+    if alone is None:
+        verdicts[1] = np.maximum(verdicts[1], _quorum_risk(slips.satellite, verdicts[1]))
+    else:
         verdicts = np.where((alone[1] < verdicts[1]) & (alone[0] == verdicts[0]), alone, verdicts)
     integer, risk, value, variance = verdicts
     return Fix(integer, risk, value, variance, open_bands)
+
+
+def _quorum_risk(satellite: Ints, risk: Floats) -> float:
+    """With the motion unknown, a few satellites fit any integers. So none is surer than the last of a quorum,
+    which is also half of them all."""
+    order = np.argsort(risk)
+    surest = np.sort(np.unique(satellite[order], return_index=True)[1])
+    quorum = max(SEARCH.quorum, len(surest) // 2)
+    return float(risk[order[surest[min(quorum, len(surest)) - 1]]])
 
 
 def inverse(cov: Floats) -> Floats:
@@ -81,7 +84,7 @@ def inverse(cov: Floats) -> Floats:
 
 def _assess(slips: Slips, held: Floats) -> Floats:
     verdicts = np.empty((4, len(held)))
-    _integers.assess(slips.value, slips.cov, slips.satellite, slips.outlier, TAIL, held, verdicts)
+    _integers.assess(slips.value, slips.cov, slips.satellite, slips.outlier, SEARCH.tail, held, verdicts)
     return verdicts
 
 
@@ -91,16 +94,16 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
         return None
     own_variance = 1 / inverse(slips.cov).diagonal()
     badness = own_variance * (1 + 30 * slips.outlier)
-    core = np.flatnonzero(badness < _JOINT_SIGMA**2)
+    core = np.flatnonzero(badness < SEARCH.joint_sigma_steps**2)
     if slips.band is None and np.count_nonzero(slips.cov.diagonal()[core] > 2 * own_variance[core]) < 4:
         return None
-    work, result, wrong_model = _WORK, None, _WRONG_MODEL
-    for _ in range(_ATTEMPTS):
+    work, result, wrong_model = SEARCH.work, None, SEARCH.wrong_model
+    for _ in range(SEARCH.attempts):
         if work <= 0 or len(set(slips.satellite[core].tolist())) < (4 if slips.band is None else 5):
             break
         value, cov = slips.value[core], slips.cov[core][:, core]
         datum = _Datum(slips, core, badness[core])
-        found, chi2, work, log_determinant = nearest(*datum.differences(value, cov), _CANDIDATES, work)
+        found, chi2, work, log_determinant = nearest(*datum.differences(value, cov), SEARCH.candidates, work)
         if not len(found):
             core = _without_worst(core, badness[core], len(core) // 5 + 1)
             continue
@@ -110,10 +113,10 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
         risk = datum.spread(_risks(found, chi2, log_determinant, wrong_model))
         if result is None or np.median(risk) < np.median(result[2]) or np.median(risk) < 1e-4:
             result = core, best, risk, open_bands
-        if misfit.max() > _OUTLIER_CHI2:
-            sound = misfit < max(_OUTLIER_CHI2, misfit.max() / 2)
-            core, wrong_model = core[sound], wrong_model * _PER_OUTLIER ** min(int(np.count_nonzero(~sound)), 8)
-        elif len(found) == _CANDIDATES and np.median(risk) > 1e-3:  # weak signals' rivals fill the list
+        if misfit.max() > SEARCH.outlier_chi2:
+            sound = misfit < max(SEARCH.outlier_chi2, misfit.max() / 2)
+            core, wrong_model = core[sound], wrong_model * SEARCH.per_outlier ** min(int(np.count_nonzero(~sound)), 8)
+        elif len(found) == SEARCH.candidates and np.median(risk) > 1e-3:  # weak signals' rivals fill the list
             core = _without_worst(core, risk + badness[core], len(core) // 6 + 1)
         else:
             break
@@ -127,12 +130,14 @@ def _without_worst(rows: Ints, badness: Floats, count: int) -> Ints:
 def _risks(found: Floats, chi2: Floats, log_determinant: float, wrong_model: float) -> Floats:
     """Each element's share of the posterior that isn't with the best vector, under Student's t."""
     size = found.shape[1]
-    power = (_JOINT_TAIL + size) / 2
-    weight = ((_JOINT_TAIL + chi2) / (_JOINT_TAIL + chi2[0])) ** -power
-    log_density = math.lgamma(power) - math.lgamma(_JOINT_TAIL / 2) - size / 2 * math.log(_JOINT_TAIL * math.pi)
-    log_density -= log_determinant / 2 + power * math.log1p(chi2[0] / _JOINT_TAIL)
+    power = (SEARCH.joint_tail + size) / 2
+    weight = ((SEARCH.joint_tail + chi2) / (SEARCH.joint_tail + chi2[0])) ** -power
+    log_density = (
+        math.lgamma(power) - math.lgamma(SEARCH.joint_tail / 2) - size / 2 * math.log(SEARCH.joint_tail * math.pi)
+    )
+    log_density -= log_determinant / 2 + power * math.log1p(chi2[0] / SEARCH.joint_tail)
     # Under a wrong model every float vector is as likely as another, which is a density of 1.
-    elsewhere = wrong_model * math.exp(min(-log_density, 50)) + (weight[-1] if len(found) == _CANDIDATES else 0)
+    elsewhere = wrong_model * math.exp(min(-log_density, 50)) + (weight[-1] if len(found) == SEARCH.candidates else 0)
     risk: Floats = (weight @ (found != found[0]) + elsewhere) / (weight.sum() + elsewhere)
     return risk
 

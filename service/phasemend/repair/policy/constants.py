@@ -1,4 +1,4 @@
-"""The policy's tuned constants. Each is a choice, checked on the recordings. The fitted ones are in integers/weights.py."""
+"""The policy's tuned constants: choices, checked on the recordings. The fitted ones are in integers/weights.py."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,8 @@ class Policy:
     free_clock_half_share: float = 0.05  # and for such a one on unknown half cycles, at its first estimate
 
     # Waiting
-    fewest_satellites: int = 5  # with fewer going out, the engine is starved and nothing is withheld in vain
+    patience_s: float = 4.0  # after so long a wait on an unknown half cycle, the accepted risk has halved
+    fewest_satellites: int = 9  # with fewer going out, an engine struggles to fix, so nothing is withheld in vain
     settling_s: float = 3.0  # how long a new arc's phase must have been steady before it goes out
     steady_cycles: float = 0.25  # a held phase whose estimate moves by more in one epoch isn't steady
     hopeless_cycles: float = 0.5  # no wait will make an estimate with this sigma sure
@@ -43,4 +44,26 @@ class Policy:
     coarse_cycles: float = 0.15  # the sigma beyond which a flag's reason is the estimate, and not the phase
 
 
+@dataclass(frozen=True)
+class ScreeningPolicy:
+    code_m: float = 4.0  # a strong signal's code may misfit by this much
+    weak_code_m: float = 1.0  # and a weak one's, which is more often a reflection
+    tracked_ratio: float = 3.0  # widens both where the phase is sound, since that would be lost too
+    stray_m: float = 0.04  # likewise for phase
+    weak_stray_m: float = 0.025
+    trusted_dbhz: float = 42.0  # from which a signal is strong
+    weak_db: float = 10.0  # and by how much less it is weak
+    code_satellites: int = 8  # the fewest that keep their code
+    phase_satellites: int = 8  # and their phase
+    db_per_decade: float = 5.0  # the fall of C/N0 that gives a code a tenth of the say in its level
+    level_memory_s: float = 60.0
+    first_weight_s: float = 0.05  # of the level that a new signal takes from its kind
+    forget_s: float = 300.0  # a signal that was away for so long is new
+    spread_memory_s: float = 2.8  # for a code's recent misfits
+    stray_memory_s: float = 4.5  # and a phase's
+    drift_memory_s: float = 10.0  # for the steady part of those, which is the ionosphere's
+    drift_step_m: float = 0.01  # the most that one epoch says of a drift
+
+
 POLICY = Policy()
+SCREENING = ScreeningPolicy()

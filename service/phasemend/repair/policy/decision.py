@@ -117,6 +117,7 @@ class Decision:
                 only_suspect=suspects == 1,
                 keeps_slipping=hold.cause == "silent_slip" and self._keeps_slipping(key, found.slip_cycles),
                 shifted_by_half=bool(tracks.shift_cycles[key] % 1),
+                step_s=self._step.step_s,
             )
             self._carry_out(row, hold, rule(hold, found, case))
             hold.estimates.append(found)

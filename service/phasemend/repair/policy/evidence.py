@@ -95,7 +95,8 @@ def weigh(memory: Memory, arcs: Arcs, rows: list[int], calls: list[HalfCycle | N
     lattice_cov = (cov + np.diag(errors.extra_cycles2)) / (step[:, None] * step)
     outlier = errors.outlier * np.where(step == 1, POLICY.whole_outlier_share, 1)
     fixed = fix(Slips((cycles - offset) / step, lattice_cov, keys >> 5, outlier, 1 / step, band), now.failure_rate)
-    risk = fixed.risk + (1 - fixed.risk) * errors.half_out * (step < 1)
+    # A locked loop's half cycle is the receiver's word, so only an unknown one can be out unseen.
+    risk = fixed.risk + (1 - fixed.risk) * errors.half_out * (step < 1) * epoch.half_unknown[rows]
 
     slip = fixed.integer * step + offset
     columns = slip, risk, fixed.value * step + offset, np.sqrt(np.abs(fixed.variance)) * step

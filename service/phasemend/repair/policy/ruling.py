@@ -1,4 +1,4 @@
-"""What becomes of one held signal, given this epoch's evidence: mend when sure, wait while there is hope, else break."""
+"""What becomes of one held signal on this epoch's evidence: mend when sure, wait while there is hope, else break."""
 
 import math
 from typing import Literal, NamedTuple
@@ -27,6 +27,7 @@ class Case(NamedTuple):
     only_suspect: bool
     keeps_slipping: bool
     shifted_by_half: bool
+    step_s: float = 1.0  # between epochs
 
 
 class Ruling(NamedTuple):
@@ -46,20 +47,22 @@ def rule(hold: Hold, found: Finding, case: Case) -> Ruling:
         return _on_suspect(hold, found, case)
     if sure:
         return Ruling("mend", found)
-    hopeful = found.sigma_cycles < POLICY.hopeless_cycles or case.free_clock
-    # Waiting is free while a new arc would be withheld too. It is dear while the engine starves.
-    worth_waiting = hopeful and case.verdict_due and not hold.repeated if case.starving else hopeful or not case.settled
+    hopeful = found.sigma_cycles < POLICY.hopeless_cycles
+    if case.starving:  # waiting is dear, and only a verdict on a phase that stays locked can pay for it
+        worth_waiting = (hopeful or case.free_clock) and case.verdict_due and not hold.repeated
+    else:  # it is free while a new arc would be withheld too
+        worth_waiting = hopeful or not case.settled
     return Ruling("wait", found) if case.may_wait and worth_waiting else Ruling("break", found, _why_not(found, case))
 
 
 def _share(hold: Hold, case: Case) -> float:
     """Of the failure rate: the more harm a wrong repair would do, the less."""
-    if not case.free_clock:
-        return 1.0 if case.half_unknown else POLICY.lasting_share
-    # Each further search is one more chance for a wrong solution to look right.
-    return (
-        POLICY.free_clock_half_share / (1 + len(hold.estimates)) ** 2 if case.half_unknown else POLICY.free_clock_share
-    )
+    if not case.half_unknown:
+        return POLICY.free_clock_share if case.free_clock else POLICY.lasting_share
+    # Each further estimate is one more chance for a wrong slip to look right, and the verdict draws nearer.
+    if case.free_clock:
+        return POLICY.free_clock_half_share / (1 + len(hold.estimates)) ** 2
+    return 1 / (1 + len(hold.estimates) * case.step_s / POLICY.patience_s)
 
 
 def _on_verdict(found: Finding, case: Case) -> Ruling | None:

@@ -5,18 +5,22 @@ import math
 from phasemend.repair.geometry.filter import IGNORED, LOCKED
 from phasemend.repair.policy.arcs import Arcs
 from phasemend.repair.policy.constants import POLICY
-from phasemend.repair.tracks.table import Hold, State, Tracks, receiver_flags
+from phasemend.repair.tracks.table import NOTHING, Hold, State, Tracks, receiver_flags
 
 _APPLIED_CYCLES = -0.5  # what a receiver's own half-cycle shift adds to its phase
+_AWAY_TOO_LONG = "the signal was away too long"
 
 
 def triage(arcs: Arcs) -> None:
     epoch, tracks = arcs.epoch, arcs.tracks
     # Lock time runs on in a cell without phase only while its arc may still be bridged.
-    absent = epoch.key[arcs.role == IGNORED]
+    absent = (arcs.role == IGNORED).nonzero()[0]
     if len(absent):
-        stale = tracks.trusted_s[absent] < arcs.time_s - arcs.options.max_gap_s
-        tracks.close(absent[stale & (tracks.state[absent] > 0)])
+        keys = epoch.key[absent]
+        stale = (tracks.trusted_s[keys] < arcs.time_s - arcs.options.max_gap_s) & (tracks.state[keys] > 0)
+        for row in absent[stale & (tracks.state[keys] >= int(State.HELD))].tolist():
+            arcs.emit(row, "flagged", "lost_lock", _AWAY_TOO_LONG, NOTHING)
+        tracks.close(keys[stale])
     if arcs.datums:
         arcs.datums.expire(arcs.time_s, epoch.wavelength_m[[_has_datum(tracks, key) for key in arcs.keys]].tolist())
     flags = receiver_flags(epoch)
@@ -54,19 +58,20 @@ def _classify(arcs: Arcs, row: int, flags: int) -> None:
     tracks.shift_cycles[key] -= toggles * _APPLIED_CYCLES
     hold, away_s = tracks.holds.get(key), arcs.gap_s(row) - arcs.withheld_s(row)
     too_long = away_s > arcs.options.max_gap_s + arcs.step.step_s
+    repeated = lost and not verdict and time_s - last_lost_s < 1.5 * arcs.step.step_s
     if too_long or math.isnan(epoch.wavelength_m[row]):
         if lost or hold or unknown != was_unknown:
-            arcs.flag(row, "lost_lock", "the signal was away too long" if too_long else "its frequency is unknown")
+            arcs.flag(row, "lost_lock", _AWAY_TOO_LONG if too_long else "its frequency is unknown")
     elif unknown and not was_unknown and time_s - POLICY.late_flag_s < tracks.start_s[key] == last_lost_s:
         # Some receivers and converters raise the flag an epoch after the loss, so this arc never was resolved.
         arcs.flag(row, "half_cycle", "the receiver took back the half cycle of a new arc")
     elif hold:
+        hold.repeated = repeated
         if (lost and not verdict) or (unknown != was_unknown and not tracks.tells_shifts):
             hold.estimates.clear()
         hold.cause = "lost_lock" if lost else hold.cause
         arcs.hold(row, hold)
     elif lost or unknown != was_unknown:
-        repeated = lost and max(time_s - last_lost_s, away_s) < 1.5 * arcs.step.step_s
         arcs.hold(row, Hold("lost_lock" if lost else "half_cycle", time_s, state == State.MENDED, verdict, repeated))
     else:
         tracks.enter(key, State(state))
