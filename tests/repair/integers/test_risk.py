@@ -22,7 +22,7 @@ CLEAN = Return(
     gap_s=2,
     glonass=False,
     lost=True,
-    losses=1,
+    run_s=60,
     half_unknown=True,
     unconfirmed=False,
     doppler_misfit_mps=0.03,
@@ -33,7 +33,7 @@ CLEAN = Return(
 SIZES, SIGNED = st.floats(0, 1e6), st.floats(-1e6, 1e6)
 RETURNS = st.builds(
     Return,
-    **dict.fromkeys(("cn0_dbhz", "shadow_db", "away_s", "gap_s", "losses", "flicker_db"), SIZES),
+    **dict.fromkeys(("cn0_dbhz", "shadow_db", "away_s", "gap_s", "run_s", "flicker_db"), SIZES),
     fade_db=SIGNED,
     last_sigmas=SIGNED,
     doppler_misfit_mps=SIGNED | st.just(math.nan),
@@ -103,7 +103,7 @@ def test_a_weak_signal_or_a_misfit_in_doppler_raises_the_risk(name, worsening):
         ("last_misfit", {"last_sigmas": -3}),
         ("away", {"away_s": 20}),
         ("glonass_gap", {"glonass": True}),
-        ("losses", {"losses": 5}),
+        ("short_run", {"run_s": 2}),
         ("unconfirmed", {"unconfirmed": True}),
         ("doppler", {"doppler_misfit_mps": 1}),
         ("sibling_locked", {"sibling_locked": True}),

@@ -25,9 +25,9 @@ class Return(NamedTuple):
     last_sigmas: float  # how well the last phase before the jump fitted
     away_s: float  # from the last phase that went out until the signal came back
     gap_s: float  # and until now
+    run_s: float  # for how long the phase had been steady before
     glonass: bool  # its clocks make excursions that no short history foretells
     lost: bool  # the receiver reported a loss of lock
-    losses: float  # how many it has reported lately
     half_unknown: bool
     unconfirmed: bool  # the arc rests on a repair that the receiver hasn't confirmed
     doppler_misfit_mps: float  # against the velocity from all signals; NaN without Doppler or an orbit
@@ -48,13 +48,13 @@ def features(one: Return, variance_cycles2: float) -> tuple[float, ...]:
         math.log1p(min(one.away_s, 60)) / 2,
         one.glonass * min(one.gap_s, 20) / 10,
         one.lost,
-        math.log1p(min(one.losses, 10)),
         one.half_unknown,
         one.unconfirmed,
         math.log1p(doppler_mps / _USUAL_MISFIT_MPS) / 2,
         one.sibling_locked,
         10 / max(one.anchors, 4),
         min(one.flicker_db, 3) / 1.5,
+        2 * math.exp(-one.run_s / 10),
     )
 
 

@@ -12,7 +12,6 @@ from phasemend.repair.geometry.filter import FLOATING, LOCKED, MISFIT, NEW, Phas
 from phasemend.repair.integers.risk import RiskModel, Trial
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.policy.audit import Audit
-from phasemend.repair.policy.constants import POLICY
 from phasemend.repair.policy.datum import OpenDatums
 from phasemend.repair.synthetic.phase import SyntheticPhase
 from phasemend.repair.tracks.steps import Step
@@ -44,11 +43,6 @@ class Arcs:
         self.held: list[int] = []  # the rows that entered the epoch HELD, or became so
         self.settling: set[int] = set()
         self.withheld: list[int] = []
-
-    def losses(self, row: int) -> float:
-        """How often the receiver has lately reported a loss of lock."""
-        key, tracks = self.keys[row], self.tracks
-        return float(tracks.losses[key]) * math.exp((tracks.lost_s[key] - self.time_s) / POLICY.losses_memory_s)
 
     def gap_s(self, row: int) -> float:
         return self.time_s - float(self.tracks.trusted_s[self.keys[row]])

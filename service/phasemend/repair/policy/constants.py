@@ -11,7 +11,7 @@ class Policy:
     free_clock_half_share: float = 0.05  # and for such a one on unknown half cycles, at its first estimate
 
     # Waiting
-    patience_s: float = 4.0  # after so long a wait on an unknown half cycle, the accepted risk has halved
+    patience_s: float = 3.0  # after so long a wait on an unknown half cycle, the accepted risk has halved
     fewest_satellites: int = 9  # with fewer going out, an engine struggles to fix, so nothing is withheld in vain
     settling_s: float = 3.0  # how long a new arc's phase must have been steady before it goes out
     steady_cycles: float = 0.25  # a held phase whose estimate moves by more in one epoch isn't steady
@@ -21,7 +21,6 @@ class Policy:
     # Evidence
     shared_error_ratio: float = 2.0  # widens a second estimate of a jump, which shares errors with the first
     same_jump_cycles: float = 0.3  # an earlier estimate that lies farther off was of another jump
-    losses_memory_s: float = 30.0  # for how often a signal loses lock
     whole_outlier_share: float = 0.3  # an outlier is mostly a wide error, which seldom reaches the next whole cycle
     total_loss_outlier: float = 3e-4  # the chance of an outlier at 40 dB-Hz when every signal was lost at once
 

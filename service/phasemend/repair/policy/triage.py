@@ -2,6 +2,7 @@
 
 import math
 
+from phasemend.repair.events import Cause
 from phasemend.repair.geometry.filter import IGNORED, LOCKED
 from phasemend.repair.policy.arcs import Arcs
 from phasemend.repair.policy.constants import POLICY
@@ -40,10 +41,10 @@ def _classify(arcs: Arcs, row: int, flags: int) -> None:
     was_applied, was_unknown = divmod(int(tracks.flags[key]) - 1, 2)
     toggles, last_lost_s = int(epoch.half_applied[row]) - was_applied, float(tracks.lost_s[key])
     verdict = bool(was_unknown) and not unknown and (not lost or toggles != 0)
+    run_s = max(float(tracks.trusted_s[key] - tracks.steady_s[key]), 0)
     tracks.flags[key] = flags
     tracks.tells_shifts = tracks.tells_shifts or toggles > 0
     if (lost and not verdict) or state == State.BROKEN:
-        tracks.losses[key] = 1 + arcs.losses(row)
         tracks.lost_s[key] = tracks.steady_s[key] = time_s
 
     if state in (State.BROKEN, State.SETTLING, State.UNRESOLVED):
@@ -72,6 +73,7 @@ def _classify(arcs: Arcs, row: int, flags: int) -> None:
         hold.cause = "lost_lock" if lost else hold.cause
         arcs.hold(row, hold)
     elif lost or unknown != was_unknown:
-        arcs.hold(row, Hold("lost_lock" if lost else "half_cycle", time_s, state == State.MENDED, verdict, repeated))
+        cause: Cause = "lost_lock" if lost else "half_cycle"
+        arcs.hold(row, Hold(cause, time_s, state == State.MENDED, verdict, repeated, run_s))
     else:
         tracks.enter(key, State(state))

@@ -55,6 +55,7 @@ class Hold:
     unconfirmed: bool = False  # it was MENDED before
     verdict: bool = False  # the receiver has just settled a half cycle that we had resolved
     repeated: bool = False  # the epoch before was a loss too
+    run_s: float = math.inf  # for how long the phase had been steady before
     announced: bool = False
     estimates: list[Finding] = field(default_factory=list)  # since the receiver may last have moved the phase
 
@@ -75,7 +76,6 @@ class Tracks:
         self.start_s = np.zeros(KEY_COUNT)  # and when it went out
         self.trusted_s = np.zeros(KEY_COUNT)  # the last phase that anchored the filter
         self.lost_s = np.zeros(KEY_COUNT)  # the receiver's last report of a loss
-        self.losses = np.zeros(KEY_COUNT)  # a fading count of such reports, as it stood then
         self.steady_s = np.zeros(KEY_COUNT)  # since when the phase has neither been lost nor jumped
         self.withheld_s = np.zeros(KEY_COUNT)  # the first of the present run of withheld phases
         self.last_withheld_s = np.full(KEY_COUNT, -np.inf)
