@@ -89,7 +89,7 @@ def test_msm4_and_msm5_read_as_pyrtcm_reads_them(name, kind):
 
 @pytest.mark.parametrize("name", STREAMS)
 def test_a_recording_comes_out_as_it_went_in(name):
-    received = epochs(read(recording(f"streams/{name}.rtcm3.gz"), None))
+    received = [item.observed() for item in epochs(read(recording(f"streams/{name}.rtcm3.gz"), None))]
     assert len({item.gpst_ns for item in received}) == len(received) > 0
     assert_holds(encode_epoch(received[-1]), received[-1])
     for before, after in zip(received, epochs(read(map(encode_epoch, received), None)), strict=True):
