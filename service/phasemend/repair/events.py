@@ -6,7 +6,7 @@ from typing import Literal
 Action = Literal[
     "mended",  # the arc goes on across a loss of lock or a slip
     "resolved",  # the half cycle is settled before the receiver settles it
-    "withheld",  # the phase is held back while evidence builds; "mended" or "flagged" follows
+    "withheld",  # the phase is held back while evidence builds; unless it is a misfit, "mended" or "flagged" follows
     "flagged",  # the arc breaks
     "confirmed",  # the receiver's later half-cycle verdict agrees with ours
     "contradicted",  # it doesn't

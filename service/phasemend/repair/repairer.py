@@ -18,6 +18,7 @@ from phasemend.repair.integers.risk import SHIPPED, RiskModel, Trial
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.policy.arcs import Memory
 from phasemend.repair.policy.audit import Audit
+from phasemend.repair.policy.bands import Bands
 from phasemend.repair.policy.decision import Decision
 from phasemend.repair.policy.screening import Screening
 from phasemend.repair.status import RepairStatus, limits_of, satellites_of
@@ -135,6 +136,7 @@ class Repairer:
         phase_filter = PhaseFilter(options.max_gap_s + options.max_hold_s + 1.5, use_history=options.geometry)
         self._memory = Memory(options, Tracks(), phase_filter, synthetic, self._audit, self._risk_model, self._trials)
         self._screening = Screening(self._screened) if options.screen else None
+        self._bands = Bands(options, self._memory.tracks, self._screened)
         self._continuity = Continuity()
         self._limits_seen_s = 0.0
         self.geometry = Geometry(options, self._navigation)
@@ -178,10 +180,9 @@ class Repairer:
             epoch.rate_mps, epoch.cn0_dbhz, present & (lock_ms == 0), half_unknown,
             np.zeros(len(present), bool), epoch.station_id, epoch.msm_tags, lock_ms,
         )  # fmt: skip
-        if not self._screening:
-            return mended, decision.events
-        screened, left_out = self._screening.apply(mended, step, ahead, correction_m)
-        return screened, decision.events + left_out
+        mended, left_out = self._screening.apply(mended, step, ahead, correction_m) if self._screening else (mended, [])
+        mended, strays = self._bands.apply(epoch, mended, step)
+        return mended, decision.events + left_out + strays
 
     def _follow_code(self, step: Step) -> None:
         """The clock stepped in code alone, so phase is given the same step where that is whole cycles."""

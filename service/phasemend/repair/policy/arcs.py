@@ -47,22 +47,14 @@ class Arcs:
     def gap_s(self, row: int) -> float:
         return self.time_s - float(self.tracks.trusted_s[self.keys[row]])
 
-    def withheld_s(self, row: int) -> float:
-        """For how long the phase has been withheld. An epoch without it ends the count: its next return is another."""
-        key, tracks = self.keys[row], self.tracks
-        running = self.time_s - tracks.last_withheld_s[key] < 1.5 * self.step.step_s
-        return self.time_s - float(tracks.withheld_s[key]) if running else 0.0
-
     def may_withhold(self, row: int) -> bool:
-        return self.withheld_s(row) + self.step.step_s <= self.options.max_hold_s + 1e-3
+        return self.tracks.may_withhold(self.keys[row], self.step, self.options.max_hold_s)
 
     def datum_is_open(self, row: int) -> bool:
         return self.datums.is_open(float(self.epoch.wavelength_m[row]))
 
     def withhold(self, row: int) -> None:
-        key = self.keys[row]
-        self.tracks.withheld_s[key] = self.time_s - self.withheld_s(row)
-        self.tracks.last_withheld_s[key] = self.time_s
+        self.tracks.withhold(self.keys[row], self.step)
         self.withheld.append(row)
 
     def hold(self, row: int, hold: Hold) -> None:

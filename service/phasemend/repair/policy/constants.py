@@ -6,12 +6,12 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Policy:
     # Shares of the failure rate. A repair on an unknown half cycle gets all of it, since the receiver will check it.
-    lasting_share: float = 0.25  # for a repair that nothing will check
+    lasting_share: float = 0.35  # for a repair that nothing will check
     free_clock_share: float = 0.6  # for one with no arc running on: it is part of one solution, right or wrong
     free_clock_half_share: float = 0.05  # and for such a one on unknown half cycles, at its first estimate
 
     # Waiting
-    patience_s: float = 3.0  # after so long a wait on an unknown half cycle, the accepted risk has halved
+    patience_s: float = 0.7  # after so long a wait on an unknown half cycle, the accepted risk has halved
     fewest_satellites: int = 9  # with fewer going out, an engine struggles to fix, so nothing is withheld in vain
     settling_s: float = 3.0  # how long a new arc's phase must have been steady before it goes out
     steady_cycles: float = 0.25  # a held phase whose estimate moves by more in one epoch isn't steady
@@ -35,12 +35,23 @@ class Policy:
     suspect_epochs: int = 3  # the longest that one is withheld
     hopeless_suspect_cycles: float = 0.25  # and with this sigma, not at all
     repeat_risk: float = 0.2  # an estimate that is surer than this bears out an equal one before it
-    moving_nats: float = 8.5  # the surprise at which a locked phase may be moved, and not merely broken
+    moving_nats: float = 7.0  # the surprise at which a locked phase may be moved, and not merely broken
     largest_silent_cycles: float = 200.0  # no loop slips by more and stays locked
     repeat_s: float = 6.0  # a third silent slip of one sign within this time is a ramp
     few_suspects: int = 6  # more, and over a third of the locked signals, accuse the time or the model
 
     coarse_cycles: float = 0.15  # the sigma beyond which a flag's reason is the estimate, and not the phase
+
+
+@dataclass(frozen=True)
+class BandsPolicy:
+    apart_m: float = 0.045  # just inside RTKLIB's 5 cm, since the base's noise adds to ours
+    hopeless_m: float = 0.15  # a phase that is farther off won't come back
+    weak_dbhz: float = 35.0  # below which a signal is shaky, as it is when lost or unresolved
+    shaky_for_s: float = 10.0  # for so long after that it may be withheld; any other only by screening
+    few_strays: int = 6  # more at once,
+    stray_share: float = 0.25  # and more than this share of the phases, have a common cause
+    drift_memory_s: float = 60.0
 
 
 @dataclass(frozen=True)
@@ -65,4 +76,5 @@ class ScreeningPolicy:
 
 
 POLICY = Policy()
+BANDS = BandsPolicy()
 SCREENING = ScreeningPolicy()

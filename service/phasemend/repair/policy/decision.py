@@ -45,7 +45,8 @@ class Decision:
         if self._synthetic:
             self._resolve_half_cycles(self._synthetic, anchored)
         phase_m = tracks.phase_m(epoch)
-        for row in (np.abs(phase_m - epoch.code_m) > WIDEST_APART_M).nonzero()[0].tolist():
+        apart_m = phase_m + tracks.aligned_m.take(epoch.key) - epoch.code_m
+        for row in (np.abs(apart_m) > WIDEST_APART_M).nonzero()[0].tolist():
             if role[row] != FLOATING:
                 arcs.flag(row, "out_of_range", "phase has drifted too far from code for an MSM to carry it")
                 arcs.release(row)

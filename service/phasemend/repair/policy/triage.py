@@ -57,7 +57,7 @@ def _classify(arcs: Arcs, row: int, flags: int) -> None:
         return
 
     tracks.shift_cycles[key] -= toggles * _APPLIED_CYCLES
-    hold, away_s = tracks.holds.get(key), arcs.gap_s(row) - arcs.withheld_s(row)
+    hold, away_s = tracks.holds.get(key), arcs.gap_s(row) - tracks.withheld_for_s(key, arcs.step)
     too_long = away_s > arcs.options.max_gap_s + arcs.step.step_s
     repeated = lost and not verdict and time_s - last_lost_s < 1.5 * arcs.step.step_s
     if too_long or math.isnan(epoch.wavelength_m[row]):

@@ -1,6 +1,6 @@
 """One track per satellite and exact signal: its state, our own lock time, and the shift that keeps its arc whole.
 
-Phase out is phase in plus `shift_cycles`, always a whole number of half cycles.
+Phase out is phase in plus `shift_cycles` and `aligned_m`, each always a whole number of half cycles.
 """
 
 import math
@@ -13,9 +13,11 @@ import numpy as np
 from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
 from phasemend.gnss.signals import KEY_COUNT
 from phasemend.repair.events import Cause, Method
+from phasemend.repair.tracks.steps import Step
 
 # Fine phase in an MSM spans ±1171 m about the satellite's rough range, and a code lies within 292 m of that.
 WIDEST_APART_M = 850.0
+ROOMY_APART_M = 0.6 * WIDEST_APART_M  # a new arc starts within this, so that it has room to drift
 _NO_FLAGS = 0  # never equal to `receiver_flags`
 
 
@@ -80,6 +82,7 @@ class Tracks:
         self.withheld_s = np.zeros(KEY_COUNT)  # the first of the present run of withheld phases
         self.last_withheld_s = np.full(KEY_COUNT, -np.inf)
         self.shift_cycles = np.zeros(KEY_COUNT)
+        self.aligned_m = np.zeros(KEY_COUNT)  # added to the whole arc as it goes out; the methods never see it
         self.flags = np.zeros(KEY_COUNT, np.int8)  # the receiver's, at the last phase
         self.tells_shifts = False  # the receiver says when it moves a phase by half a cycle
         self.holds: dict[int, Hold] = {}
@@ -99,6 +102,18 @@ class Tracks:
         running = self.state.take(key) >= int(State.HELD)
         return ((time_s - self.start_s.take(key)) * 1000 * running).round().astype(np.int64)
 
+    def withheld_for_s(self, key: int, step: Step) -> float:
+        """An epoch without the phase ends the count: its next return is another."""
+        running = step.time_s - self.last_withheld_s[key] < 1.5 * step.step_s
+        return step.time_s - float(self.withheld_s[key]) if running else 0.0
+
+    def may_withhold(self, key: int, step: Step, max_hold_s: float) -> bool:
+        return self.withheld_for_s(key, step) + step.step_s <= max_hold_s + 1e-3
+
+    def withhold(self, key: int, step: Step) -> None:
+        self.withheld_s[key] = step.time_s - self.withheld_for_s(key, step)
+        self.last_withheld_s[key] = step.time_s
+
     def enter(self, key: int, state: State, *, watched: bool = False) -> None:
         """A withheld or `watched` phase is triaged at every epoch, and any other only when its flags change."""
         self.state[key] = state
@@ -113,4 +128,5 @@ class Tracks:
     def recentre(self, key: int, apart_m: float, wavelength_m: float) -> None:
         """Drop the shift, keeping only the whole cycles that hold the phase near its code."""
         self.wavelength_m[key] = wavelength_m
-        self.shift_cycles[key] = -round(apart_m / wavelength_m) if abs(apart_m) > WIDEST_APART_M * 0.6 else 0
+        self.shift_cycles[key] = -round(apart_m / wavelength_m) if abs(apart_m) > ROOMY_APART_M else 0
+        self.aligned_m[key] = 0
