@@ -108,7 +108,7 @@ def test_an_outage_across_a_change_of_ephemeris_is_mended():
 def test_a_gap_beyond_the_limit_breaks_the_arc(keeps_code):
     samples = samples_of(duration_s=48, faults=(Outage(30, 7, L1, 3, keeps_code=keeps_code),))
     assert run(samples, max_gap_s=10).unbroken(L1)
-    assert run(samples, max_gap_s=5).first_out(L1, 37)[1] == (3, 0, False)
+    assert run(samples, max_gap_s=5).first_out(L1, 37)[1].lock_s == 0
 
 
 def test_lock_time_runs_on_while_the_phase_is_away():

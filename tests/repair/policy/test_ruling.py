@@ -52,7 +52,7 @@ def test_a_sure_return_is_mended_at_once(changes):
 @pytest.mark.parametrize(
     ("changes", "share"),
     [
-        ({}, 1),
+        ({}, POLICY.half_share),
         ({"half_unknown": False}, POLICY.lasting_share),
         ({"free_clock": True}, POLICY.free_clock_half_share),
         ({"free_clock": True, "half_unknown": False}, POLICY.free_clock_share),

@@ -1,8 +1,8 @@
 """Keeps each satellite's bands together in what goes out.
 
 An engine compares a satellite's first band with each other one, against the last epoch at which it had both. If they
-have moved apart by 5 cm (RTKLIB's `pos2-slipthres`), it drops the ambiguities of both, the sound one's too. So a new arc
-starts at the whole cycle that continues the old one, and a phase that strays from its sibling waits until it is back.
+have moved apart by 5 cm (RTKLIB's `pos2-slipthres`), it drops the ambiguities of both, the sound one's too. So a new
+arc starts at the cycle that continues the old one, and a phase that strays from its sibling waits until it is back.
 """
 
 from collections import Counter
@@ -77,7 +77,7 @@ class Bands:
             return []  # the receiver's clock or the ionosphere moved them, and no wait will undo that
         rows: list[int] = []
         for pair in zip(first[apart].tolist(), apart, strict=True):
-            if abs(miss_m[pair[1]]) > BANDS.hopeless_m or pair[0] in rows or epoch.lost[pair[0]] or epoch.lost[pair[1]]:
+            if abs(miss_m[pair[1]]) > BANDS.hopeless_m or pair[0] in rows or epoch.lost[list(pair)].any():
                 continue
             row = max(pair, key=lambda row: self._suspicion(epoch, row, step))
             key = int(epoch.key[row])

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Policy:
-    # Shares of the failure rate. A repair on an unknown half cycle gets all of it, since the receiver will check it.
-    lasting_share: float = 0.35  # for a repair that nothing will check
+    # Shares of the failure rate
+    half_share: float = 0.9  # for a repair on an unknown half cycle, which the receiver will check
+    lasting_share: float = 0.25  # for one that nothing will check
     free_clock_share: float = 0.6  # for one with no arc running on: it is part of one solution, right or wrong
     free_clock_half_share: float = 0.05  # and for such a one on unknown half cycles, at its first estimate
 
@@ -35,7 +36,7 @@ class Policy:
     suspect_epochs: int = 3  # the longest that one is withheld
     hopeless_suspect_cycles: float = 0.25  # and with this sigma, not at all
     repeat_risk: float = 0.2  # an estimate that is surer than this bears out an equal one before it
-    moving_nats: float = 7.0  # the surprise at which a locked phase may be moved, and not merely broken
+    moving_nats: float = 8.0  # the surprise at which a locked phase may be moved, and not merely broken
     largest_silent_cycles: float = 200.0  # no loop slips by more and stays locked
     repeat_s: float = 6.0  # a third silent slip of one sign within this time is a ramp
     few_suspects: int = 6  # more, and over a third of the locked signals, accuse the time or the model

@@ -62,7 +62,7 @@ def _share(hold: Hold, case: Case) -> float:
     # Each further estimate is one more chance for a wrong slip to look right, and the verdict draws nearer.
     if case.free_clock:
         return POLICY.free_clock_half_share / (1 + len(hold.estimates)) ** 2
-    return 1 / (1 + (len(hold.estimates) * case.step_s / POLICY.patience_s) ** 2)
+    return POLICY.half_share / (1 + (len(hold.estimates) * case.step_s / POLICY.patience_s) ** 2)
 
 
 def _on_verdict(found: Finding, case: Case) -> Ruling | None:
