@@ -66,6 +66,10 @@ class Arcs:
     def mend(self, row: int, slip_cycles: float) -> None:
         key, unknown = self.keys[row], self.epoch.half_unknown[row]
         self.tracks.shift_cycles[key] -= slip_cycles
+        if self.tracks.holds[key].cause != "silent_slip":
+            self.tracks.overruled_s.pop(key, None)
+        elif slip_cycles % 1 and self.tracks.overruled_s.pop(key, None) is None:
+            self.tracks.overruled_s[key] = self.time_s
         self.tracks.enter(key, State.MENDED if unknown else State.LOCKED)
         self.role[row] = LOCKED
 

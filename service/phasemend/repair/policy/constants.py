@@ -39,6 +39,7 @@ class Policy:
     moving_nats: float = 8.0  # the surprise at which a locked phase may be moved, and not merely broken
     largest_silent_cycles: float = 200.0  # no loop slips by more and stays locked
     repeat_s: float = 6.0  # a third silent slip of one sign within this time is a ramp
+    overrule_s: float = 12.0  # a receiver sees a half slip within two preambles, which GPS and BeiDou send 6 s apart
     few_suspects: int = 6  # more, and over a third of the locked signals, accuse the time or the model
 
     coarse_cycles: float = 0.15  # the sigma beyond which a flag's reason is the estimate, and not the phase

@@ -27,6 +27,16 @@ def triage(arcs: Arcs) -> None:
     flags = receiver_flags(epoch)
     for row in (tracks.need_attention(epoch, flags) & (arcs.role == LOCKED)).nonzero()[0].tolist():
         _classify(arcs, row, int(flags[row]))
+    _yield_to_receiver(arcs)
+
+
+def _yield_to_receiver(arcs: Arcs) -> None:
+    """A true half slip flips the data bits, so the receiver soon sees it. Diffraction looks the same but goes back
+    slowly, unseen, and would leave the arc half a cycle out for good."""
+    for key, since_s in list(arcs.tracks.overruled_s.items()):
+        due = arcs.time_s - since_s > POLICY.overrule_s and key in arcs.keys
+        if due and arcs.role[row := arcs.keys.index(key)] == LOCKED:
+            arcs.flag(row, "half_cycle", "the receiver hasn't borne out the half slip that we mended")
 
 
 def _has_datum(tracks: Tracks, key: int) -> bool:

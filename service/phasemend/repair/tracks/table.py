@@ -88,6 +88,7 @@ class Tracks:
         self.holds: dict[int, Hold] = {}
         self.wavelength_m: dict[int, float] = {}
         self.silent_slips: dict[int, list[tuple[float, float]]] = {}  # the time and the cycles of the last few
+        self.overruled_s: dict[int, float] = {}  # since when an arc is half a cycle from the receiver's word
         self._quiet_flags = np.zeros(KEY_COUNT, np.int8)  # those with which a phase needs no attention
 
     def need_attention(self, epoch: Epoch, flags: Ints) -> Flags:
@@ -120,6 +121,8 @@ class Tracks:
         self._quiet_flags[key] = _NO_FLAGS if watched or state <= State.HELD else self.flags[key]
         if state != State.HELD:
             self.holds.pop(key, None)
+        if state not in (State.HELD, State.LOCKED):
+            self.overruled_s.pop(key, None)
 
     def close(self, keys: Ints) -> None:
         for key in keys.tolist():
