@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Policy:
     # Shares of the failure rate
-    half_share: float = 0.9  # for a repair on an unknown half cycle, which the receiver will check
+    half_share: float = 0.75  # for a repair on an unknown half cycle, which the receiver will check
     lasting_share: float = 0.25  # for one that nothing will check
     free_clock_share: float = 0.6  # for one with no arc running on: it is part of one solution, right or wrong
     free_clock_half_share: float = 0.05  # and for such a one on unknown half cycles, at its first estimate
