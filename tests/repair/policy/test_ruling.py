@@ -63,13 +63,21 @@ def test_each_kind_of_repair_gets_its_share_of_the_failure_rate(changes, share):
     assert [lost(found(7, RATE * share * by), **changes).outcome for by in (0.99, 1.01)] == ["mend", "wait"]
 
 
+@pytest.mark.parametrize(
+    ("run_s", "off_cycles", "outcome"),
+    [(0, POLICY.close_cycles, "wait"), (0, 0.01, "mend"), (POLICY.settling_s, POLICY.close_cycles, "mend")],
+)
+def test_a_phase_that_had_not_settled_is_mended_only_on_a_close_estimate(run_s, off_cycles, outcome):
+    assert rule(Hold("lost_lock", 0, run_s=run_s), found(7 + off_cycles, SURE), CASE).outcome == outcome
+
+
 def test_a_second_search_after_a_total_loss_must_be_surer_than_the_first():
     just_enough = found(7, 0.99 * RATE * POLICY.free_clock_half_share)
     assert lost(just_enough, found(7, UNSURE), free_clock=True).outcome == "wait"
 
 
 def test_a_wait_for_the_verdict_does_not_end_at_the_first_lucky_estimate():
-    lucky, waited = found(3.5, 0.8 * RATE), [found(3.5, UNSURE)] * round(POLICY.patience_s)
+    lucky, waited = found(3.5, 0.9 * POLICY.half_share * RATE), [found(3.5, UNSURE)] * round(POLICY.patience_s)
     assert lost(lucky, half_unknown=True).outcome == "mend"
     assert lost(lucky, *waited, half_unknown=True).outcome == "wait"
 

@@ -177,6 +177,17 @@ def test_a_verdict_that_disagrees_breaks_the_arc_and_counts_against_us(through):
     assert result.first_out(L1, VERDICT_S)[1] == (4, 0, False)
 
 
+def test_a_mended_half_slip_that_the_receiver_never_sees_is_given_up():
+    result = run(stream(Slip(30, 0.5, L1)))
+    assert result.cell(L1, 30 + POLICY.overrule_s) == (0, 30 + POLICY.overrule_s, False)
+    assert actions(result) == ["withheld", "mended", "flagged"]
+    assert result.cell(L1, LAST_S).lock_s < LAST_S - 30 - POLICY.overrule_s
+
+
+def test_a_mended_half_slip_that_the_receiver_puts_right_keeps_its_arc():
+    assert run(stream(Slip(30, 0.5, L1, corrected_after_s=6))).unbroken(L1)
+
+
 def withdrawn(sample, stale, applied_after, lost):
     """A u-blox subtracts half a cycle, stops that while its verdict is withdrawn, and then gives a new verdict.
 

@@ -21,6 +21,7 @@ class Policy:
 
     # Evidence
     shared_error_ratio: float = 2.0  # widens a second estimate of a jump, which shares errors with the first
+    close_cycles: float = 0.16  # from its slip, with half a sigma added, for an estimate on an unsettled phase
     same_jump_cycles: float = 0.3  # an earlier estimate that lies farther off was of another jump
     whole_outlier_share: float = 0.3  # an outlier is mostly a wide error, which seldom reaches the next whole cycle
     total_loss_outlier: float = 3e-4  # the chance of an outlier at 40 dB-Hz when every signal was lost at once

@@ -45,7 +45,7 @@ def rule(hold: Hold, found: Finding, case: Case) -> Ruling:
         return ruling
     if hold.cause == "silent_slip":
         return _on_suspect(hold, found, case)
-    if sure:
+    if sure and (case.free_clock or hold.run_s >= POLICY.settling_s or _is_close(found)):
         return Ruling("mend", found)
     hopeful = found.sigma_cycles < POLICY.hopeless_cycles
     if case.starving:  # waiting is dear, and only a verdict on a phase that stays locked can pay for it
@@ -63,6 +63,11 @@ def _share(hold: Hold, case: Case) -> float:
     if case.free_clock:
         return POLICY.free_clock_half_share / (1 + len(hold.estimates)) ** 2
     return POLICY.half_share / (1 + (len(hold.estimates) * case.step_s / POLICY.patience_s) ** 2)
+
+
+def _is_close(found: Finding) -> bool:
+    """Asked of a phase that had not settled since its last jump: it wanders, and repair on repair would add that up."""
+    return abs(found.float_cycles - found.slip_cycles) + found.sigma_cycles / 2 <= POLICY.close_cycles
 
 
 def _on_verdict(found: Finding, case: Case) -> Ruling | None:
