@@ -56,6 +56,7 @@ def test_a_sure_return_is_mended_at_once(changes):
         ({"half_unknown": False}, POLICY.lasting_share),
         ({"free_clock": True}, POLICY.free_clock_half_share),
         ({"free_clock": True, "half_unknown": False}, POLICY.free_clock_share),
+        ({"free_clock": True, "half_unknown": False, "gap_s": 4.0}, POLICY.free_clock_share / 4),
     ],
 )
 def test_each_kind_of_repair_gets_its_share_of_the_failure_rate(changes, share):

@@ -119,6 +119,7 @@ class Decision:
                 keeps_slipping=hold.cause == "silent_slip" and self._keeps_slipping(key, found.slip_cycles),
                 shifted_by_half=bool(tracks.shift_cycles[key] % 1),
                 step_s=self._step.step_s,
+                gap_s=arcs.gap_s(row),
             )
             self._carry_out(row, hold, rule(hold, found, case))
             hold.estimates.append(found)

@@ -28,6 +28,7 @@ class Case(NamedTuple):
     keeps_slipping: bool
     shifted_by_half: bool
     step_s: float = 1.0  # between epochs
+    gap_s: float = 1.0  # since the last phase that went out
 
 
 class Ruling(NamedTuple):
@@ -58,7 +59,8 @@ def rule(hold: Hold, found: Finding, case: Case) -> Ruling:
 def _share(hold: Hold, case: Case) -> float:
     """Of the failure rate: the more harm a wrong repair would do, the less."""
     if not case.half_unknown:
-        return POLICY.free_clock_share if case.free_clock else POLICY.lasting_share
+        # With nothing locked, the antenna's move is known from Doppler alone, and less well each second.
+        return POLICY.free_clock_share / max(case.gap_s, 1) if case.free_clock else POLICY.lasting_share
     # Each further estimate is one more chance for a wrong slip to look right, and the verdict draws nearer.
     if case.free_clock:
         return POLICY.free_clock_half_share / (1 + len(hold.estimates)) ** 2
