@@ -96,3 +96,11 @@ def test_after_a_total_loss_a_quorum_of_satellites_is_sure_or_none_is(seed):
     value = truth + np.random.default_rng(seed).normal(size=9) * np.where(np.arange(9) < 5, 0.03, 0.25)
     slips = Slips(value, cov + 4, np.arange(9), np.full(9, 1e-3), np.ones(9), np.zeros(9, np.int64))
     assert np.sort(fix(slips, 0.03).risk)[:5].std() < 1e-12
+
+
+def test_leaving_out_a_misfit_does_not_silence_the_rival_that_it_fits():
+    """Nothing slipped, but the move was four sigma from its prediction. All signals but one also fit no such move."""
+    move = np.array([7, -3, 11, 5, -13, 2, 17, -8, 4, 9.2])
+    cov = np.outer(move, move) / 4**2 + 0.05**2 * np.eye(10)
+    fixed = fix(Slips(move, cov, np.arange(10), np.full(10, 1e-4), np.ones(10), None), 0.05)
+    assert not fixed.integer[fixed.risk < 0.05].any()

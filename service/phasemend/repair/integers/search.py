@@ -97,7 +97,7 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
     core = np.flatnonzero(badness < SEARCH.joint_sigma_steps**2)
     if slips.band is None and np.count_nonzero(slips.cov.diagonal()[core] > 2 * own_variance[core]) < 4:
         return None
-    work, result, wrong_model = SEARCH.work, None, SEARCH.wrong_model
+    work, result, wrong_model, least_risk = SEARCH.work, None, SEARCH.wrong_model, 0.0
     for _ in range(SEARCH.attempts):
         if work <= 0 or len(set(slips.satellite[core].tolist())) < (4 if slips.band is None else 5):
             break
@@ -110,11 +110,14 @@ def _search_together(slips: Slips) -> tuple[Ints, Floats, Floats, tuple[int, ...
         precision = inverse(cov)
         best, open_bands = datum.restore(found[0], value, precision)
         misfit = (precision @ (value - best)) ** 2 / precision.diagonal()
-        risk = datum.spread(_risks(found, chi2, log_determinant, wrong_model))
+        risk = np.maximum(datum.spread(_risks(found, chi2, log_determinant, wrong_model)), least_risk)
         if result is None or np.median(risk) < np.median(result[2]) or np.median(risk) < 1e-4:
             result = core, best, risk, open_bands
         if misfit.max() > SEARCH.outlier_chi2:
             sound = misfit < max(SEARCH.outlier_chi2, misfit.max() / 2)
+            # These misfit only the best vector, so leaving them out must not rid it of a rival that they fit.
+            chi2[0] = max(chi2[0] - (misfit[~sound] - SEARCH.outlier_chi2).sum(), 0)
+            least_risk = max(least_risk, float(np.median(_risks(found, chi2, log_determinant, 0))))
             core, wrong_model = core[sound], wrong_model * SEARCH.per_outlier ** min(int(np.count_nonzero(~sound)), 8)
         elif len(found) == SEARCH.candidates and np.median(risk) > 1e-3:  # weak signals' rivals fill the list
             core = _without_worst(core, risk + badness[core], len(core) // 6 + 1)
