@@ -40,6 +40,8 @@ class Epoch:
         if not empty.any():
             return self
         kept = ~(empty & np.isnan(self.phase_m) & np.isnan(self.rate_mps) & np.isnan(self.cn0_dbhz))
+        if kept.all():
+            return self
         columns = {name: getattr(self, name) for name in self.__slots__}
         rows: dict[str, Any] = {name: one[kept] for name, one in columns.items() if isinstance(one, np.ndarray)}
         return replace(self, **rows)

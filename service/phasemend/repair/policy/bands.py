@@ -14,6 +14,7 @@ from phasemend.gnss.epoch import Epoch, Floats, Ints
 from phasemend.gnss.signals import KEY_COUNT, satellite_name, signal_code
 from phasemend.repair.events import Action, Event
 from phasemend.repair.options import RepairOptions
+from phasemend.repair.policy import _bands
 from phasemend.repair.policy.constants import BANDS
 from phasemend.repair.tracks.steps import SLOW_S, Step
 from phasemend.repair.tracks.table import ROOMY_APART_M, Tracks
@@ -26,9 +27,7 @@ class Bands:
         """`screened` gathers the observations that screening leaves out, by reason."""
         self._options, self._tracks, self._screened = options, tracks, screened
         self._first = np.full(KEY_COUNT >> 5, KEY_COUNT)  # each satellite's lowest key that has had phase
-        self._apart_m = np.full(KEY_COUNT, np.nan)  # a phase less the first band's, when both last went out
-        self._apart_s = np.zeros(KEY_COUNT)
-        self._drift_mps = np.zeros(KEY_COUNT)  # the ionosphere's, which cancels in the engine
+        self._past = np.zeros((KEY_COUNT, _bands.PAST_COLUMNS))
         self._shaky_s = np.full(KEY_COUNT, -np.inf)  # when the signal was last lost, weak or unresolved
         self._withheld: list[int] = []  # the keys, at the epoch before
 
@@ -39,17 +38,17 @@ class Bands:
         new_rows = mended.lost.nonzero()[0].tolist()
         for row in new_rows:
             self._begin(int(key[row]))
-        first_key = self._first.take(key >> 5)
-        first = key.searchsorted(first_key).clip(max=len(key) - 1)  # rows
-        expected_m = self._apart_m.take(key) + self._drift_mps.take(key) * (step.time_s - self._apart_s.take(key))
         phase_m = mended.phase_m + tracks.aligned_m.take(key)
-        absent_m = np.where(key.take(first) == first_key, 0, np.nan)
+        miss_m, first = np.empty(len(key)), np.empty(len(key), np.int64)
+        bands = self._past, self._first, key, phase_m, miss_m, step.time_s, BANDS.apart_m
         for row in new_rows:
-            self._align(mended, row, phase_m, phase_m - phase_m.take(first) + absent_m - expected_m, first)
-        miss_m = phase_m - phase_m.take(first) + absent_m - expected_m
-        withheld = self._strays(mended, miss_m, first, step) if step.step_s <= SLOW_S else []
-        phase_m[withheld] = np.nan
-        self._remember(key, phase_m - phase_m.take(first) + absent_m, miss_m, step)
+            _bands.measure(*bands, first)
+            self._align(mended, row, phase_m, miss_m, first)
+        any_apart = _bands.measure(*bands, first)
+        withheld = self._strays(mended, miss_m, first, step) if any_apart and step.step_s <= SLOW_S else []
+        for row in withheld:
+            phase_m[row] = np.nan
+        _bands.remember(*bands, step.time_s - 1.5 * step.step_s, max(BANDS.drift_memory_s, step.step_s))
         events = self._tell(mended, withheld)
         return replace(mended, phase_m=phase_m, half_unknown=mended.half_unknown & ~np.isnan(phase_m)), events
 
@@ -57,7 +56,7 @@ class Bands:
         self._tracks.aligned_m[key] = 0
         if key < self._first[key >> 5]:
             self._first[key >> 5] = key
-            self._apart_m[key : (key | 31) + 1] = np.nan
+            self._past[key & ~31 : (key | 31) + 1, _bands.PAST_APART_M] = np.nan
 
     def _align(self, epoch: Epoch, row: int, phase_m: Floats, miss_m: Floats, first: Ints) -> None:
         """Moves a new arc, whose ambiguity is ours to choose."""
@@ -77,7 +76,7 @@ class Bands:
             return []  # the receiver's clock or the ionosphere moved them, and no wait will undo that
         rows: list[int] = []
         for pair in zip(first[apart].tolist(), apart, strict=True):
-            if abs(miss_m[pair[1]]) > BANDS.hopeless_m or pair[0] in rows or epoch.lost[list(pair)].any():
+            if abs(miss_m[pair[1]]) > BANDS.hopeless_m or pair[0] in rows or any(epoch.lost[row] for row in pair):
                 continue
             row = max(pair, key=lambda row: self._suspicion(epoch, row, step))
             key = int(epoch.key[row])
@@ -90,12 +89,6 @@ class Bands:
     def _suspicion(self, epoch: Epoch, row: int, step: Step) -> tuple[float, float]:
         """The signal that was shaky last is the likelier to have moved, and then the weaker one."""
         return max(self._shaky_s[epoch.key[row]], step.time_s - BANDS.shaky_for_s - 1), -epoch.cn0_dbhz[row]
-
-    def _remember(self, key: Ints, apart_m: Floats, miss_m: Floats, step: Step) -> None:
-        out = np.isfinite(apart_m)
-        learns = out & (np.abs(miss_m) < BANDS.apart_m) & (self._apart_s.take(key) > step.time_s - 1.5 * step.step_s)
-        self._drift_mps[key[learns]] += miss_m[learns] / max(BANDS.drift_memory_s, step.step_s)
-        self._apart_m[key[out]], self._apart_s[key[out]] = apart_m[out], step.time_s
 
     def _tell(self, epoch: Epoch, rows: list[int]) -> list[Event]:
         """One event at the start of each run."""

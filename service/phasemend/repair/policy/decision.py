@@ -61,7 +61,8 @@ class Decision:
         if self._synthetic and self._synthetic.is_due(self._time_s):
             self._synthetic.learn(self._time_s, anchored, self._resolved(anchored) & ~epoch.half_unknown)
         phase_m = np.where(np.isnan(epoch.wavelength_m), epoch.phase_m, phase_m)
-        phase_m[arcs.withheld] = np.nan
+        for row in arcs.withheld:
+            phase_m[row] = np.nan
         return phase_m, correction_m, cov_m2
 
     def _is_settled(self, row: int) -> bool:
@@ -77,7 +78,7 @@ class Decision:
         many = len(suspects) > max(np.count_nonzero(arcs.role == LOCKED) / 2, POLICY.few_suspects)
         tracks.steady_s[self._epoch.key[rows]] = self._time_s
         for row in suspects:
-            state = tracks.state[arcs.keys[row]]
+            state = tracks.state_of(arcs.keys[row])
             if state == State.SETTLING:
                 arcs.restart(row)
                 arcs.role[row] = MISFIT
@@ -182,7 +183,7 @@ class Decision:
         tracks, arcs, role = self._tracks, self._arcs, self._arcs.role
         for row in self._epoch.half_unknown.nonzero()[0].tolist():
             key = arcs.keys[row]
-            if role[row] == IGNORED or tracks.state[key] not in (State.SETTLING, State.UNRESOLVED):
+            if role[row] == IGNORED or tracks.state_of(key) not in (State.SETTLING, State.UNRESOLVED):
                 continue
             if call := self._half_cycle(row, anchored):
                 shift_cycles = call.shift_cycles + synthetic.observed_shift(row) - float(tracks.shift_cycles[key])
@@ -221,7 +222,7 @@ class Decision:
         )
         held = {self._arcs.keys[row] for row in rows}
         for key, wavelength_m in tracks.wavelength_m.items() if turned else ():
-            if band_of(wavelength_m) in turned and tracks.state[key] not in (State.SETTLING, State.UNRESOLVED):
+            if band_of(wavelength_m) in turned and tracks.state_of(key) not in (State.SETTLING, State.UNRESOLVED):
                 tracks.shift_cycles[key] += 0.5 * (key not in held)
                 self._memory.filter.shift(key, wavelength_m / 2, moved_now=key not in held)
         return bool(turned)

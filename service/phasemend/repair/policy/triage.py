@@ -18,10 +18,11 @@ def triage(arcs: Arcs) -> None:
     absent = (arcs.role == IGNORED).nonzero()[0]
     if len(absent):
         keys = epoch.key[absent]
-        stale = (tracks.trusted_s[keys] < arcs.time_s - arcs.options.max_gap_s) & (tracks.state[keys] > 0)
-        for row in absent[stale & (tracks.state[keys] >= int(State.HELD))].tolist():
-            arcs.emit(row, "flagged", "lost_lock", _AWAY_TOO_LONG, NOTHING)
-        tracks.close(keys[stale])
+        stale = (tracks.trusted_s.take(keys) < arcs.time_s - arcs.options.max_gap_s) & (tracks.state.take(keys) > 0)
+        for row in absent[stale].tolist():
+            if tracks.state_of(arcs.keys[row]) >= State.HELD:
+                arcs.emit(row, "flagged", "lost_lock", _AWAY_TOO_LONG, NOTHING)
+            tracks.enter(arcs.keys[row], State.BROKEN)
     if arcs.datums:
         arcs.datums.expire(arcs.time_s, epoch.wavelength_m[[_has_datum(tracks, key) for key in arcs.keys]].tolist())
     flags = receiver_flags(epoch)
@@ -41,13 +42,13 @@ def _yield_to_receiver(arcs: Arcs) -> None:
 
 def _has_datum(tracks: Tracks, key: int) -> bool:
     hold = tracks.holds.get(key)
-    return hold.unconfirmed if hold else bool(tracks.state[key] >= State.MENDED)
+    return hold.unconfirmed if hold else tracks.state_of(key) >= State.MENDED
 
 
 def _classify(arcs: Arcs, row: int, flags: int) -> None:
     """A phase that came with news from the receiver, or that is being withheld."""
     epoch, tracks, time_s, key = arcs.epoch, arcs.tracks, arcs.time_s, arcs.keys[row]
-    state, lost, unknown = int(tracks.state[key]), bool(epoch.lost[row]), bool(epoch.half_unknown[row])
+    state, lost, unknown = tracks.state_of(key), bool(epoch.lost[row]), bool(epoch.half_unknown[row])
     was_applied, was_unknown = divmod(int(tracks.flags[key]) - 1, 2)
     toggles, last_lost_s = int(epoch.half_applied[row]) - was_applied, float(tracks.lost_s[key])
     verdict = bool(was_unknown) and not unknown and (not lost or toggles != 0)

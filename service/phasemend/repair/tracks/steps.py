@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Floats
-from phasemend.gnss.signals import KEY_COUNT, LIGHT_MPS, System
+from phasemend.gnss.signals import LIGHT_MPS, System
 from phasemend.gnss.time import SECOND_NS, WEEK_NS, nearest
 from phasemend.repair import _fit
+from phasemend.repair.tracks import _steps
 
 MS_M = LIGHT_MPS / 1000
 SLOW_S = 2.5  # the noise model was measured on faster data than this
@@ -43,7 +44,6 @@ class Continuity:
         self._time_ns = 0
         self._steps_s: deque[float] = deque(maxlen=9)
         self._before: Epoch | None = None
-        self._row_before = np.zeros(KEY_COUNT, np.int16)
         self._sign_checked_s = -math.inf
         self._rates_were_new = False
 
@@ -53,11 +53,11 @@ class Continuity:
         step_ns = SECOND_NS if before is None else elapsed_ns(before, epoch)
         self._time_ns += step_ns
         time_s, step_s = self._time_ns / SECOND_NS, step_ns / SECOND_NS
-        code_change_m, phase_change_m, rate_change_mps = self._changes(before, epoch)
+        code_change_m, phase_change_m, rates_are_new = _changes(before, epoch)
         clock_ms = _whole_ms(code_change_m) if step_s <= _STEPS_TOLD_S else 0
         lag_ms = _whole_ms(code_change_m - phase_change_m)
         # A signal that has only just appeared tells its sign an epoch later.
-        was_new, self._rates_were_new = self._rates_were_new, _rates_are_new(epoch, rate_change_mps)
+        was_new, self._rates_were_new = self._rates_were_new, rates_are_new
         due = time_s < 10 or time_s - self._sign_checked_s >= _SIGN_CHECK_S
         if before is not None and step_s <= _STEPS_TOLD_S and (due or was_new or self._rates_were_new):
             self._sign_checked_s = time_s
@@ -77,23 +77,6 @@ class Continuity:
     def interval_s(self) -> float:
         return min(self._steps_s, default=0.0)
 
-    def _changes(self, before: Epoch | None, epoch: Epoch) -> tuple[Floats, Floats, Floats]:
-        """Of each row's code, phase and Doppler."""
-        if before is not None and before.key.tobytes() == epoch.key.tobytes():  # as nearly always
-            code_change_m, phase_change_m = epoch.code_m - before.code_m, epoch.phase_m - before.phase_m
-            rate_change_mps = epoch.rate_mps - before.rate_mps
-        else:
-            code_change_m = phase_change_m = rate_change_mps = np.full(len(epoch.key), np.nan)
-            if before is not None:
-                rows = self._row_before.take(epoch.key)
-                same = np.where(before.key.take(rows, mode="clip") == epoch.key, 0.0, np.nan)
-                code_change_m = epoch.code_m - before.code_m.take(rows, mode="clip") + same
-                phase_change_m = epoch.phase_m - before.phase_m.take(rows, mode="clip") + same
-                rate_change_mps = epoch.rate_mps - before.rate_mps.take(rows, mode="clip") + same
-            self._row_before[epoch.key] = np.arange(len(epoch.key))
-        phase_change_m[epoch.lost] = np.nan
-        return code_change_m, phase_change_m, rate_change_mps
-
     def _check_sign(self, epoch: Epoch, change_mps: Floats) -> None:
         """A system with too few satellites to tell follows the rest."""
         rows = np.isfinite(epoch.rate_mps + change_mps).nonzero()[0]
@@ -106,13 +89,16 @@ class Continuity:
         self._any_reversed = bool(self.reversed.any())
 
 
-def _rates_are_new(epoch: Epoch, change_mps: Floats) -> bool:
-    """Whether Doppler leapt, or some system's began. Another format may have taken over, with the other sign."""
-    steady, present = np.abs(change_mps) < _LEAP_MPS, np.isfinite(epoch.rate_mps)
-    if np.count_nonzero(steady) == np.count_nonzero(present):
-        return False
-    leaps, system = np.count_nonzero(np.abs(change_mps) >= _LEAP_MPS), epoch.key >> 11
-    return bool(leaps >= _FEWEST_RATES or set(system[present].tolist()) - set(system[steady].tolist()))
+def _changes(before: Epoch | None, epoch: Epoch) -> tuple[Floats, Floats, bool]:
+    """Of each row's code and phase. Then whether Doppler leapt, or some system's began: another format may have taken
+    over, with the other sign."""
+    code_change_m, phase_change_m = np.empty(len(epoch.key)), np.empty(len(epoch.key))
+    key_before, before = (before.key, before) if before else (epoch.key[:0], epoch)
+    leaps, began = _steps.changes(
+        key_before, before.code_m, before.phase_m, before.rate_mps,
+        epoch.key, epoch.code_m, epoch.phase_m, epoch.rate_mps, epoch.lost, _LEAP_MPS, code_change_m, phase_change_m,
+    )  # fmt: skip
+    return code_change_m, phase_change_m, leaps >= _FEWEST_RATES or began
 
 
 def _whole_ms(change_m: Floats) -> int:

@@ -95,13 +95,18 @@ class Tracks:
         changed: Flags = (self._quiet_flags.take(epoch.key) != flags) | epoch.lost
         return changed
 
+    def state_of(self, key: int) -> int:
+        """As a plain number: numpy takes microseconds to compare its own with a `State`."""
+        return int(self.state[key])
+
     def phase_m(self, epoch: Epoch) -> Floats:
         """Where the wavelength is unknown, so is the result."""
         return epoch.phase_m + self.shift_cycles.take(epoch.key) * epoch.wavelength_m
 
     def lock_ms(self, key: Ints, time_s: float) -> Ints:
         running = self.state.take(key) >= int(State.HELD)
-        return ((time_s - self.start_s.take(key)) * 1000 * running).round().astype(np.int64)
+        lock_ms: Ints = np.rint((time_s - self.start_s.take(key)) * 1000 * running).astype(np.int64)
+        return lock_ms
 
     def withheld_for_s(self, key: int, step: Step) -> float:
         """An epoch without the phase ends the count: its next return is another."""
@@ -117,7 +122,7 @@ class Tracks:
 
     def enter(self, key: int, state: State, *, watched: bool = False) -> None:
         """A withheld or `watched` phase is triaged at every epoch, and any other only when its flags change."""
-        self.state[key] = state
+        self.state[key] = int(state)
         self._quiet_flags[key] = _NO_FLAGS if watched or state <= State.HELD else self.flags[key]
         if state != State.HELD:
             self.holds.pop(key, None)
