@@ -1,4 +1,4 @@
-/* Two steps that numpy is slow at on small arrays. */
+/* Steps that numpy is slow at on small arrays. */
 #include "kernel.h"
 #include "repair/linear.h"
 
@@ -32,4 +32,35 @@ KERNEL(inverse) {
     return PyBool_FromLong(n >= 0 && n * n == length && invert(matrix, n, n));
 }
 
-MODULE(_fit, EXPORT(middle), EXPORT(inverse))
+/* observe(mean, cov, at, value, variance): Kalman's update, in place, by a measurement of one element. */
+KERNEL(observe) {
+    double *mean = take_floats(call, ANY_LENGTH);
+    Py_ssize_t n = call->length;
+    double *cov = take_floats(call, n * n);
+    Py_ssize_t at = take_int(call);
+    double value = take_float(call);
+    double variance = take_float(call);
+    if (call->failed) {
+        return NULL;
+    }
+    if (at < 0 || at >= n) {
+        return PyErr_Format(PyExc_ValueError, "there is no element %zd", at);
+    }
+    double *shared = PyMem_Malloc(n * sizeof *shared);
+    if (!shared) {
+        return PyErr_NoMemory();
+    }
+    memcpy(shared, &cov[at * n], n * sizeof *shared);
+    double innovation = value - mean[at];
+    for (Py_ssize_t i = 0; i < n; i++) {
+        double gain = shared[i] / (shared[at] + variance);
+        mean[i] += gain * innovation;
+        for (Py_ssize_t j = 0; j < n; j++) {
+            cov[i * n + j] -= gain * shared[j];
+        }
+    }
+    PyMem_Free(shared);
+    Py_RETURN_NONE;
+}
+
+MODULE(_fit, EXPORT(middle), EXPORT(inverse), EXPORT(observe))

@@ -5,11 +5,10 @@ A comment starts with the origin: the paper (Carcanague 2012), a fit to recordin
 The paper's Doppler tables are in doppler.py. A constant that C reads also needs its name in tuning.h.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True, eq=False, repr=False)  # those methods would be slow to make, at every start
-class FilterTuning:
+class FilterTuning(NamedTuple):
     # learning.h
     learning_min_step_s: float = 0.3  # choice: a shorter step teaches as much as this one
     learning_max_step_s: float = 2  # choice: a longer step teaches no more
@@ -143,8 +142,7 @@ class FilterTuning:
     most_gauge_m2: float = 100  # choice: with more error in its level, a satellite's absent signals are given up
 
 
-@dataclass(frozen=True)
-class MotionTuning:
+class MotionTuning(NamedTuple):
     # doppler.h
     cauchy_chi2: float = 6  # choice: the misfit that halves a Doppler's weight
     useless_m2ps2: float = 100  # choice: a coarser solution is none

@@ -1,6 +1,5 @@
 """The phase filter of _filter.c: it predicts every signal's phase, and offers each jump with its covariance."""
 
-from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from phasemend.repair.geometry.layout import packed, require_same
 from phasemend.repair.tracks.steps import Step
 
 _LAYOUT = {name: words.split() for name, words in _filter.layout().items()}
-_TUNING = packed(_LAYOUT["tuning"], asdict(FilterTuning()))
+_TUNING = packed(_LAYOUT["tuning"], FilterTuning()._asdict())
 
 # What a row is to the filter in one epoch.
 IGNORED = _LAYOUT["roles"].index("IGNORED")

@@ -1,7 +1,6 @@
 """The motion model of _motion.c: the antenna's displacement and the clock's change over one step."""
 
 import math
-from dataclasses import asdict
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from phasemend.repair.geometry.layout import packed
 from phasemend.repair.options import RepairOptions
 from phasemend.repair.tracks.steps import Step
 
-_TUNING = packed(_motion.layout()["tuning"].split(), asdict(MotionTuning()))
+_TUNING = packed(_motion.layout()["tuning"].split(), MotionTuning()._asdict())
 _KINDS = _motion.layout()["kinds"].lower().split()
 
 

@@ -1,10 +1,9 @@
 """The integer search's tuned numbers. Each is a choice, checked on recordings. The fitted ones are in weights.py."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     # Judging a candidate
     tail: float = 8.0  # degrees of freedom of one satellite's errors, under Student's t
     joint_tail: float = 30.0  # and of a whole solution's

@@ -6,7 +6,7 @@ chance that its phase is an outlier. So any subset may come out fixed.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from phasemend.repair.integers import _integers
 from phasemend.repair.integers.constants import SEARCH
 
 
-@dataclass(frozen=True, slots=True)
-class Slips:
+class Slips(NamedTuple):
     value: Floats
     cov: Floats
     satellite: Ints
@@ -26,8 +25,7 @@ class Slips:
     band: Ints | None  # with no signal left locked, a shift common to one of these is only a clock change
 
 
-@dataclass(frozen=True, slots=True)
-class Fix:
+class Fix(NamedTuple):
     integer: Floats
     risk: Floats
     value: Floats  # the float slip, given what was fixed on other satellites

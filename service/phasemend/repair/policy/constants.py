@@ -1,10 +1,9 @@
 """The policy's tuned constants: choices, checked on the recordings. The fitted ones are in integers/weights.py."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Policy:
+class Policy(NamedTuple):
     # Shares of the failure rate
     half_share: float = 0.75  # for a repair on an unknown half cycle, which the receiver will check
     lasting_share: float = 0.25  # for one that nothing will check
@@ -46,8 +45,7 @@ class Policy:
     coarse_cycles: float = 0.15  # the sigma beyond which a flag's reason is the estimate, and not the phase
 
 
-@dataclass(frozen=True)
-class BandsPolicy:
+class BandsPolicy(NamedTuple):
     apart_m: float = 0.045  # just inside RTKLIB's 5 cm, since the base's noise adds to ours
     hopeless_m: float = 0.15  # a phase that is farther off won't come back
     weak_dbhz: float = 35.0  # below which a signal is shaky, as it is when lost or unresolved
@@ -57,8 +55,7 @@ class BandsPolicy:
     drift_memory_s: float = 60.0
 
 
-@dataclass(frozen=True)
-class ScreeningPolicy:
+class ScreeningPolicy(NamedTuple):
     code_m: float = 4.0  # a strong signal's code may misfit by this much
     weak_code_m: float = 1.0  # and a weak one's, which is more often a reflection
     tracked_ratio: float = 3.0  # widens both where the phase is sound, since that would be lost too

@@ -15,6 +15,8 @@ from phasemend.repair.synthetic.phase import HalfCycle, SyntheticPhase
 from phasemend.repair.tracks.steps import SLOW_S, Step
 from phasemend.repair.tracks.table import WIDEST_APART_M, Finding, Hold, State
 
+_UNTIED = State.SETTLING, State.UNRESOLVED  # no resolved arc before speaks for the half cycle
+
 
 class Decision:
     def __init__(self, memory: Memory, epoch: Epoch, step: Step) -> None:
@@ -183,7 +185,7 @@ class Decision:
         tracks, arcs, role = self._tracks, self._arcs, self._arcs.role
         for row in self._epoch.half_unknown.nonzero()[0].tolist():
             key = arcs.keys[row]
-            if role[row] == IGNORED or tracks.state_of(key) not in (State.SETTLING, State.UNRESOLVED):
+            if role.item(row) == IGNORED or tracks.state_of(key) not in _UNTIED:
                 continue
             if call := self._half_cycle(row, anchored):
                 shift_cycles = call.shift_cycles + synthetic.observed_shift(row) - float(tracks.shift_cycles[key])
@@ -222,7 +224,7 @@ class Decision:
         )
         held = {self._arcs.keys[row] for row in rows}
         for key, wavelength_m in tracks.wavelength_m.items() if turned else ():
-            if band_of(wavelength_m) in turned and tracks.state_of(key) not in (State.SETTLING, State.UNRESOLVED):
+            if band_of(wavelength_m) in turned and tracks.state_of(key) not in _UNTIED:
                 tracks.shift_cycles[key] += 0.5 * (key not in held)
                 self._memory.filter.shift(key, wavelength_m / 2, moved_now=key not in held)
         return bool(turned)

@@ -7,6 +7,7 @@ import numpy as np
 
 from phasemend.gnss.epoch import Flags, Floats, Ints
 from phasemend.gnss.signals import System
+from phasemend.repair import _fit
 from phasemend.repair.events import Method
 from phasemend.repair.geometry.filter import SOURCES, Jumps
 from phasemend.repair.integers.risk import Errors, Return, Trial, features
@@ -49,15 +50,19 @@ class _FloatSlips:
 
     def add_earlier(self, at: int, now_cycles: float, estimates: list[Finding]) -> None:
         """A loop that stays locked keeps its jump. Errors last for seconds, so many estimates count as their best."""
-        same = [one for one in estimates if abs(one.epoch_cycles - now_cycles) < POLICY.same_jump_cycles]
-        if same:
-            weights = [1 / one.epoch_variance_cycles2 for one in same]
-            mean = sum(weight * one.epoch_cycles for weight, one in zip(weights, same, strict=True)) / sum(weights)
-            self._add(at, mean, 1 / max(weights))
+        weighted_cycles = total = best = 0.0
+        for one in estimates:
+            if abs(one.epoch_cycles - now_cycles) < POLICY.same_jump_cycles:
+                weight = 1 / one.epoch_variance_cycles2
+                weighted_cycles += weight * one.epoch_cycles
+                total += weight
+                if weight > best:
+                    best = weight
+        if total:
+            self._add(at, weighted_cycles / total, 1 / best)
 
     def _add(self, at: int, cycles: float, variance_cycles2: float) -> None:
-        gain = self.cov[at] / (self.cov[at, at] + POLICY.shared_error_ratio * variance_cycles2)
-        self.cycles, self.cov = self.cycles + gain * (cycles - self.cycles[at]), self.cov - gain[:, None] * self.cov[at]
+        _fit.observe(self.cycles, self.cov, at, cycles, POLICY.shared_error_ratio * variance_cycles2)
 
 
 def weigh(memory: Memory, arcs: Arcs, rows: list[int], calls: list[HalfCycle | None], now: Circumstances) -> Evidence:

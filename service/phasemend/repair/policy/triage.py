@@ -27,7 +27,7 @@ def triage(arcs: Arcs) -> None:
         arcs.datums.expire(arcs.time_s, epoch.wavelength_m[[_has_datum(tracks, key) for key in arcs.keys]].tolist())
     flags = receiver_flags(epoch)
     for row in (tracks.need_attention(epoch, flags) & (arcs.role == LOCKED)).nonzero()[0].tolist():
-        _classify(arcs, row, int(flags[row]))
+        _classify(arcs, row, flags.item(row))
     _yield_to_receiver(arcs)
 
 
@@ -49,8 +49,11 @@ def _classify(arcs: Arcs, row: int, flags: int) -> None:
     """A phase that came with news from the receiver, or that is being withheld."""
     epoch, tracks, time_s, key = arcs.epoch, arcs.tracks, arcs.time_s, arcs.keys[row]
     state, lost, unknown = tracks.state_of(key), bool(epoch.lost[row]), bool(epoch.half_unknown[row])
+    if state == State.SETTLING and not lost and flags == tracks.flags.item(key):  # the commonest case, and no news
+        arcs.settling.add(row)
+        return
     was_applied, was_unknown = divmod(int(tracks.flags[key]) - 1, 2)
-    toggles, last_lost_s = int(epoch.half_applied[row]) - was_applied, float(tracks.lost_s[key])
+    toggles, last_lost_s = bool(epoch.half_applied[row]) - was_applied, float(tracks.lost_s[key])
     verdict = bool(was_unknown) and not unknown and (not lost or toggles != 0)
     run_s = max(float(tracks.trusted_s[key] - tracks.steady_s[key]), 0)
     tracks.flags[key] = flags
@@ -59,11 +62,13 @@ def _classify(arcs: Arcs, row: int, flags: int) -> None:
         tracks.lost_s[key] = tracks.steady_s[key] = time_s
 
     if state in (State.BROKEN, State.SETTLING, State.UNRESOLVED):
-        if state == State.BROKEN or lost or toggles or unknown != was_unknown:
-            arcs.restart(row)
-        elif state == State.SETTLING:
-            arcs.settling.add(row)
-        elif not (unknown or arcs.datum_is_open(row)):
+        if (
+            state == State.BROKEN
+            or lost
+            or toggles
+            or unknown != was_unknown
+            or not (unknown or arcs.datum_is_open(row))
+        ):
             arcs.restart(row)
         return
 

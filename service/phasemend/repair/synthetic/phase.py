@@ -13,7 +13,7 @@ import numpy as np
 
 from phasemend.gnss.epoch import Epoch, Flags, Floats, Ints
 from phasemend.gnss.notice import Notice
-from phasemend.gnss.signals import KEY_COUNT, SYSTEM_NAMES
+from phasemend.gnss.signals import SYSTEM_NAMES
 from phasemend.repair.calibration import Calibration
 from phasemend.repair.geometry.filter import LOCKED
 from phasemend.repair.options import RepairOptions
@@ -189,17 +189,16 @@ class SyntheticPhase:
         """The row's pairs, each with its other row, and 1 if this row is the target or else -1."""
         return [
             (at, partner, sign)
-            for at, sign in self._pairs_by_key[int(self._epoch.key[row])]
-            if (partner := int(self._rows[at, _synthetic.PAIR_REFERENCE if sign > 0 else _synthetic.PAIR_TARGET])) >= 0
+            for at, sign in self._pairs_by_key[self._epoch.key.item(row)]
+            if (partner := (self._reference if sign > 0 else self._target).item(at)) >= 0
         ]
 
     def _lay_out(self, key: Ints) -> None:
         """Find each pair's two rows, or -1."""
         if new := set(key.tolist()).difference(self._pairs_by_key):
             self._add(new)
-        row_of = np.full(KEY_COUNT, -1, np.int16)
-        row_of[key] = np.arange(len(key))
-        self._rows = row_of.take(self._pair_keys).astype(np.int64)
+        self._rows = key.searchsorted(self._pair_keys)
+        self._rows[key.take(self._rows, mode="clip") != self._pair_keys] = -1
         self._target = self._rows[:, _synthetic.PAIR_TARGET]
         self._reference = self._rows[:, _synthetic.PAIR_REFERENCE]
         self.has_pairs = bool(((self._target | self._reference) >= 0).any())

@@ -97,7 +97,8 @@ class Tracks:
 
     def state_of(self, key: int) -> int:
         """As a plain number: numpy takes microseconds to compare its own with a `State`."""
-        return int(self.state[key])
+        state: int = self.state.item(key)
+        return state
 
     def phase_m(self, epoch: Epoch) -> Floats:
         """Where the wavelength is unknown, so is the result."""
@@ -110,7 +111,7 @@ class Tracks:
 
     def withheld_for_s(self, key: int, step: Step) -> float:
         """An epoch without the phase ends the count: its next return is another."""
-        running = step.time_s - self.last_withheld_s[key] < 1.5 * step.step_s
+        running = step.time_s - self.last_withheld_s.item(key) < 1.5 * step.step_s
         return step.time_s - float(self.withheld_s[key]) if running else 0.0
 
     def may_withhold(self, key: int, step: Step, max_hold_s: float) -> bool:
