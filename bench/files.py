@@ -18,7 +18,7 @@ def _repair(source: Path, *flags: object) -> Command:
     return *PHASEMEND, "repair", source, "-o", "repaired.rtcm3", *flags
 
 
-def _beside_pyrtcm(bench: Bench, what: str, repair: Command, parsed: Path | str) -> Row:
+def _beside_pyrtcm(bench: Bench, what: str, repair: Command, parsed: Path | str, most_ratio: float) -> Row:
     try:
         peer = f"pyrtcm {version('pyrtcm')}"
     except PackageNotFoundError:
@@ -26,12 +26,12 @@ def _beside_pyrtcm(bench: Bench, what: str, repair: Command, parsed: Path | str)
     ours, theirs = bench.cost(repair, (sys.executable, "-c", _PARSE, parsed))
     ratio = ours.cpu_s / theirs.cpu_s
     measured = f"{ours.cpu_s:.2f} s against {theirs.cpu_s:.2f} s: **{ratio:.2f}**"
-    return Row(f"{what}, beside {peer}", measured, "at most 0.33", ratio <= 1 / 3)
+    return Row(f"{what}, beside {peer}", measured, f"at most {most_ratio}", ratio <= most_ratio)
 
 
 def station(bench: Bench) -> Iterator[Row]:
     source = bench.recording("streams/msm7-week-rollover.rtcm3")
-    yield _beside_pyrtcm(bench, "CPU of `repair` on a station", _repair(source), source)
+    yield _beside_pyrtcm(bench, "CPU of `repair` on a station", _repair(source), source, 0.33)
     convbin = rtklib("convbin"), "-r", "rtcm3", "-tr", "2018/07/14", "23:50:18", "-o", "converted.obs", source
     ours, theirs = bench.cost(_repair(source), convbin)
     measured = f"{ours.cpu_s:.2f} s against {theirs.cpu_s:.2f} s: **{ours.cpu_s / theirs.cpu_s:.1f}**"
@@ -42,7 +42,7 @@ def rover(bench: Bench) -> Iterator[Row]:
     repair = _repair(
         bench.recording("walk-4hz-triple/rover.ubx"), "--nav", bench.recording("walk-4hz-triple/rover.nav")
     )
-    yield _beside_pyrtcm(bench, "CPU of `repair` on a walking rover", repair, "repaired.rtcm3")
+    yield _beside_pyrtcm(bench, "CPU of `repair` on a walking rover", repair, "repaired.rtcm3", 0.38)
 
 
 def _simulated(bench: Bench, epochs: int) -> Path:

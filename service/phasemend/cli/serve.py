@@ -50,7 +50,7 @@ async def _serve(settings: Settings) -> None:
     else:
         service = Service(settings, [partial(_log_but_failure, log) if len(settings.streams) == 1 else log])
     async with AsyncExitStack() as stack:
-        with starting_up():
+        with starting_up(len(settings.streams)):
             await stack.enter_async_context(service)
         message = f"started; the status page is at {service.page_url}" if service.page_url else "started"
         log.notify(Notice("started", message, warning=False), http_port=service.http_port)

@@ -20,7 +20,7 @@ class _Callee:
         self._stack = stack
 
     async def start(self, share: Share) -> None:
-        with starting_up():
+        with starting_up(len(share.settings.streams)):
             self._service = await self._stack.enter_async_context(WorkerService(share, [Log(share.settings.service)]))
 
     def __getattr__(self, name: str) -> object:

@@ -26,9 +26,9 @@ _BEAT_S = 1.0
 _SILENT_BEATS = 15  # then its streams are shown as down; one that is merely overloaded takes several
 _STUCK_BEATS = 60  # then it is killed
 _STOP_S = 30.0
-# Left to itself, glibc stops mapping large blocks once one is freed. Every restarted stream would then fill all
-# 5 MB of its sparse filter with zeros.
-_MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(1 << 20), "MALLOC_TRIM_THRESHOLD_": str(8 << 20)}
+# Left to itself, glibc stops mapping large blocks once one is freed. A stream's tables are sparse, and from the heap
+# they would be filled with zeros, which takes 3.5 MB a stream instead of 2.
+_MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(64 << 10), "MALLOC_TRIM_THRESHOLD_": str(8 << 20)}
 
 
 class WorkerProcess:
