@@ -6,7 +6,7 @@ from typing import NamedTuple
 class Policy(NamedTuple):
     # Shares of the failure rate
     half_share: float = 0.75  # for a repair on an unknown half cycle, which the receiver will check
-    lasting_share: float = 0.25  # for one that nothing will check
+    lasting_share: float = 0.22  # for one that nothing will check
     free_clock_share: float = 0.6  # for one with no arc running on: it is part of one solution, right or wrong
     free_clock_half_share: float = 0.05  # and for such a one on unknown half cycles, at its first estimate
 
