@@ -36,7 +36,7 @@ static bool held(const Lock *lock, int64_t low_ms, int64_t high_ms, int64_t now_
 KERNEL(update) {
     Lock *locks = (Lock *)take_ints(call, KEY_COUNT * WIDTH_OF(Lock));
     int64_t now_ms = take_int(call) % WEEK_MS;
-    const int64_t *key = take_ints(call, ANY_LENGTH);
+    const int64_t *key = take_keys(call);
     Py_ssize_t count = call->length;
     const double *phase = take_floats(call, count);
     const int64_t *low_ms = take_ints(call, count);
@@ -47,9 +47,6 @@ KERNEL(update) {
     }
 
     for (Py_ssize_t row = 0; row < count; row++) {
-        if (key[row] < 0 || key[row] >= KEY_COUNT) {
-            return PyErr_Format(PyExc_ValueError, "a key is out of range");
-        }
         Lock *lock = &locks[key[row]];
         bool reported = low_ms[row] != NO_LOCK_TIME;
         bool has_phase = !isnan(phase[row]);
@@ -74,7 +71,7 @@ KERNEL(update) {
  * Both epochs are in key order. */
 KERNEL(strangers) {
     int64_t reach_ms = take_int(call);
-    const int64_t *key = take_ints(call, ANY_LENGTH);
+    const int64_t *key = take_keys(call);
     Py_ssize_t count = call->length;
     const int64_t *low_ms = take_ints(call, count);
     const int64_t *high_ms = take_ints(call, count);

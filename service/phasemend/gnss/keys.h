@@ -2,6 +2,8 @@
 #ifndef PHASEMEND_KEYS_H
 #define PHASEMEND_KEYS_H
 
+#include "kernel.h"
+
 #define SYSTEMS 7
 #define GLONASS 1
 #define SLOT_BITS 6
@@ -15,5 +17,17 @@
 #define LOWEST_CHANNEL (-7)
 #define CHANNELS 14
 #define NO_CHANNEL (-128)
+
+/* An array of any length, whose keys may index a table of KEY_COUNT. */
+static inline const int64_t *take_keys(Call *call) {
+    const int64_t *key = take_ints(call, ANY_LENGTH);
+    for (Py_ssize_t row = 0; !call->failed && row < call->length; row++) {
+        if (key[row] < 0 || key[row] >= KEY_COUNT) {
+            PyErr_SetString(PyExc_ValueError, "a key is out of range");
+            call->failed = true;
+        }
+    }
+    return key;
+}
 
 #endif

@@ -32,7 +32,7 @@ KERNEL(inverse) {
     return PyBool_FromLong(n >= 0 && n * n == length && invert(matrix, n, n));
 }
 
-/* observe(mean, cov, at, value, variance): Kalman's update, in place, by a measurement of one element. */
+/* observe(mean, cov, at, value, variance): `measure`, on whole arrays. */
 KERNEL(observe) {
     double *mean = take_floats(call, ANY_LENGTH);
     Py_ssize_t n = call->length;
@@ -46,20 +46,7 @@ KERNEL(observe) {
     if (at < 0 || at >= n) {
         return PyErr_Format(PyExc_ValueError, "there is no element %zd", at);
     }
-    double *shared = PyMem_Malloc(n * sizeof *shared);
-    if (!shared) {
-        return PyErr_NoMemory();
-    }
-    memcpy(shared, &cov[at * n], n * sizeof *shared);
-    double innovation = value - mean[at];
-    for (Py_ssize_t i = 0; i < n; i++) {
-        double gain = shared[i] / (shared[at] + variance);
-        mean[i] += gain * innovation;
-        for (Py_ssize_t j = 0; j < n; j++) {
-            cov[i * n + j] -= gain * shared[j];
-        }
-    }
-    PyMem_Free(shared);
+    measure(mean, cov, n, n, at, value, variance);
     Py_RETURN_NONE;
 }
 

@@ -22,22 +22,15 @@ typedef struct {
     Py_ssize_t count;
 } Bands;
 
-static bool take_bands(Call *call, Bands *bands) {
+static void take_bands(Call *call, Bands *bands) {
     bands->past = (Past *)take_floats(call, KEY_COUNT * WIDTH_OF(Past));
     bands->first_key = take_ints(call, KEY_COUNT >> SIGNAL_BITS);
-    bands->key = take_ints(call, ANY_LENGTH);
+    bands->key = take_keys(call);
     bands->count = call->length;
     bands->phase_m = take_floats(call, bands->count);
     bands->miss_m = take_floats(call, bands->count);
     bands->time_s = take_float(call);
     bands->limit_m = take_float(call);
-    for (Py_ssize_t row = 0; !call->failed && row < bands->count; row++) {
-        if (bands->key[row] < 0 || bands->key[row] >= KEY_COUNT) {
-            PyErr_SetString(PyExc_ValueError, "a key is out of range");
-            call->failed = true;
-        }
-    }
-    return !call->failed;
 }
 
 /* The row of the satellite's first band, which no later row can be. */
@@ -49,8 +42,7 @@ static Py_ssize_t first_row(const Bands *bands, Py_ssize_t row) {
     return bands->key[row] == first_key ? row : NO_ROW;
 }
 
-static double apart_m(const Bands *bands, Py_ssize_t row) {
-    Py_ssize_t first = first_row(bands, row);
+static double apart_m(const Bands *bands, Py_ssize_t row, Py_ssize_t first) {
     return first == NO_ROW ? NAN : bands->phase_m[row] - bands->phase_m[first];
 }
 
@@ -66,7 +58,8 @@ KERNEL(measure) {
     for (Py_ssize_t row = 0; row < bands.count; row++) {
         const Past *past = &bands.past[bands.key[row]];
         first[row] = first_row(&bands, row);
-        bands.miss_m[row] = apart_m(&bands, row) - (past->apart_m + past->drift_mps * (bands.time_s - past->apart_s));
+        double expected_m = past->apart_m + past->drift_mps * (bands.time_s - past->apart_s);
+        bands.miss_m[row] = apart_m(&bands, row, first[row]) - expected_m;
         beyond += fabs(bands.miss_m[row]) > bands.limit_m;
     }
     return PyLong_FromLong(beyond);
@@ -83,7 +76,7 @@ KERNEL(remember) {
     }
     for (Py_ssize_t row = 0; row < bands.count; row++) {
         Past *past = &bands.past[bands.key[row]];
-        double now_m = apart_m(&bands, row);
+        double now_m = apart_m(&bands, row, first_row(&bands, row));
         if (!isfinite(now_m)) {
             continue;
         }

@@ -22,7 +22,7 @@ def triage(arcs: Arcs) -> None:
         for row in absent[stale].tolist():
             if tracks.state_of(arcs.keys[row]) >= State.HELD:
                 arcs.emit(row, "flagged", "lost_lock", _AWAY_TOO_LONG, NOTHING)
-            tracks.enter(arcs.keys[row], State.BROKEN)
+        tracks.close(keys[stale])
     if arcs.datums:
         arcs.datums.expire(arcs.time_s, epoch.wavelength_m[[_has_datum(tracks, key) for key in arcs.keys]].tolist())
     flags = receiver_flags(epoch)
@@ -49,7 +49,8 @@ def _classify(arcs: Arcs, row: int, flags: int) -> None:
     """A phase that came with news from the receiver, or that is being withheld."""
     epoch, tracks, time_s, key = arcs.epoch, arcs.tracks, arcs.time_s, arcs.keys[row]
     state, lost, unknown = tracks.state_of(key), bool(epoch.lost[row]), bool(epoch.half_unknown[row])
-    if state == State.SETTLING and not lost and flags == tracks.flags.item(key):  # the commonest case, and no news
+    news = lost or flags != tracks.flags.item(key)
+    if state == State.SETTLING and not news:  # the commonest case
         arcs.settling.add(row)
         return
     was_applied, was_unknown = divmod(int(tracks.flags[key]) - 1, 2)
@@ -62,13 +63,7 @@ def _classify(arcs: Arcs, row: int, flags: int) -> None:
         tracks.lost_s[key] = tracks.steady_s[key] = time_s
 
     if state in (State.BROKEN, State.SETTLING, State.UNRESOLVED):
-        if (
-            state == State.BROKEN
-            or lost
-            or toggles
-            or unknown != was_unknown
-            or not (unknown or arcs.datum_is_open(row))
-        ):
+        if state == State.BROKEN or news or not (unknown or arcs.datum_is_open(row)):
             arcs.restart(row)
         return
 

@@ -10,7 +10,7 @@ typedef struct {
 } Columns;
 
 static Columns take_columns(Call *call) {
-    Columns columns = {.key = take_ints(call, ANY_LENGTH)};
+    Columns columns = {.key = take_keys(call)};
     columns.count = call->length;
     columns.code_m = take_floats(call, columns.count);
     columns.phase_m = take_floats(call, columns.count);
@@ -41,7 +41,7 @@ KERNEL(changes) {
         code_change_m[row] = same ? now.code_m[row] - before.code_m[was] : NAN;
         phase_change_m[row] = same && !lost[row] ? now.phase_m[row] - before.phase_m[was] : NAN;
         double rate_change_mps = same ? fabs(now.rate_mps[row] - before.rate_mps[was]) : NAN;
-        unsigned system = 1u << ((uint64_t)now.key[row] >> SYSTEM_SHIFT) % SYSTEMS;
+        unsigned system = 1u << (now.key[row] >> SYSTEM_SHIFT);
         leaps += rate_change_mps >= leap_mps;
         with_rate |= isfinite(now.rate_mps[row]) ? system : 0;
         with_steady_rate |= rate_change_mps < leap_mps ? system : 0;
